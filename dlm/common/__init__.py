@@ -1,0 +1,1 @@
+"""Pieces that every layer uses: errors, validated records, array types, safe writes."""

@@ -1,0 +1,31 @@
+"""Array types, and read-only copies for immutable objects."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+#: Named arrays whose last axis runs over draws.
+Values: TypeAlias = Mapping[str, Floats]
+
+
+def read_only(values: ArrayLike, dtype: DTypeLike = float) -> NDArray[Any]:
+    """Return a copy that cannot be changed in place."""
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+def select_draws(values: Values, which: Ints | Bools | slice) -> dict[str, Floats]:
+    """Keep the chosen draws of every array."""
+    return {name: array[..., which] for name, array in values.items()}
+
+
+def join_draws(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+    """Concatenate batches of draws that hold the same names."""
+    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}

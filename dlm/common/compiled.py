@@ -1,0 +1,49 @@
+"""How kernels are compiled.
+
+Kernels release the interpreter lock, so batches run on ordinary threads. The only fast-math
+flag is fused multiply-add: the others would break tests for NaN and infinity, and would let
+the order of sums depend on the compiler.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and keep the machine code on disk where some folder is writable."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it, so that their loops can vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    def __init__(self, tell_fn: Callable[[str], None]) -> None:
+        self._unspent = [tell_fn]
+
+    def on_start(self, _event: object) -> None:
+        while self._unspent:
+            self._unspent.pop()("Compiling for this machine. Later runs skip this step.")
+
+    def on_end(self, _event: object) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(tell_fn: Callable[[str], None]) -> Iterator[None]:
+    """Say so, once, if a kernel has to be compiled rather than loaded."""
+    with event.install_listener("numba:compile", _FirstCompilation(tell_fn)):
+        yield

@@ -1,0 +1,73 @@
+"""The errors and warnings that users see, and helpers that word them."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+class DlmWarning(UserWarning):
+    """A reason to doubt an input or a result."""
+
+
+def warn(message: str) -> None:
+    """Issue a `DlmWarning`, attributed to the first caller outside this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("dlm."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DlmWarning, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back `DlmWarning`s where the caller reports them another way."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DlmWarning)
+        yield
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefix any `InputError` raised inside with a file, table or key."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """An error for a name that is not valid, suggesting the nearest one that is."""
+    choices = list(valid)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    message = f"unknown {kind} {name!r}."
+    if nearest:
+        message += f" Did you mean {by_lower_case[nearest[0]]!r}?"
+    if choices and (len(choices) <= 12 or not nearest):
+        message += f" Choose from: {list_names(choices, limit=30)}."
+    return InputError(message)
+
+
+def list_names(names: Iterable[object], limit: int = 8) -> str:
+    """Join names with commas, cutting a long list short."""
+    shown = [str(name) for name in names]
+    more = f" and {len(shown) - limit} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + more
+
+
+def list_years(years: Iterable[int]) -> str:
+    """Write years with runs collapsed: '1980-1983, 1990'."""
+    runs: list[list[int]] = []
+    for year in sorted({int(year) for year in years}):
+        if runs and year == runs[-1][1] + 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return list_names(str(first) if first == last else f"{first}-{last}" for first, last in runs)

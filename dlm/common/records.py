@@ -1,0 +1,123 @@
+"""Immutable settings that are validated alike from Python, assessment files and saved fits."""
+
+import dataclasses
+import functools
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pydantic
+from pydantic import BeforeValidator, Field
+from pydantic_core import core_schema
+
+from dlm.common.errors import InputError, unknown_name
+
+
+def _plain_number(value: object) -> object:
+    if isinstance(value, bool | np.bool_ | str):
+        raise ValueError(f"should be a number, not {value!r}")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+#: One end of a range, which may be infinite.
+Limit = Annotated[float, BeforeValidator(_plain_number)]
+Integer = Annotated[int, BeforeValidator(_plain_number)]
+Count = Annotated[Integer, Field(ge=1)]
+
+#: Field metadata for a value that its record checks by other means than the annotation.
+CHECKED_BY_OWNER = "checked_by_owner"
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """Base of frozen dataclasses whose fields are checked against their annotations.
+
+    A field that holds a record also accepts its table (a dict). Subclasses put checks that
+    span several fields in `_check`.
+    """
+
+    def __post_init__(self) -> None:
+        for name, adapter in _field_adapters(typing.cast(Any, type(self))).items():
+            try:
+                self._set(name, adapter.validate_python(getattr(self, name)))
+            except pydantic.ValidationError as error:
+                raise InputError(_explain(name, error)) from None
+        self._check()
+
+    def _check(self) -> None:
+        """Raise `InputError` if the fields do not fit together."""
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    @classmethod
+    def _from_table(cls, table: Mapping[str, Any]) -> Self:
+        """Build from a table of keys, naming any that is unknown or missing."""
+        if not isinstance(table, Mapping):
+            raise InputError(f"should be a table of keys and values, not {table!r}.")
+        fields = {field.name: field for field in dataclasses.fields(cls) if field.init}
+        for key in table:
+            if key not in fields:
+                raise unknown_name("key", key, fields)
+        missing = [name for name in fields if name not in table and is_required(fields[name])]
+        if missing:
+            raise InputError(f"missing {', '.join(missing)}. Add a value for each.")
+        return cls(**table)
+
+    def _to_table(self) -> dict[str, Any]:
+        """The plain data that `_from_table` turns back into this record."""
+        values = ((f.name, getattr(self, f.name)) for f in dataclasses.fields(self) if f.init)
+        return {name: to_plain(value) for name, value in values if value is not None}
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _type: object, _handler: object) -> Any:
+        return core_schema.no_info_plain_validator_function(
+            lambda value: value if isinstance(value, cls) else cls._from_table(value)
+        )
+
+
+def is_required(field: dataclasses.Field[Any]) -> bool:
+    """Whether a dataclass field has no default."""
+    return field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
+
+
+def to_plain(value: Any) -> Any:
+    """Turn records, mappings and tuples into data that JSON and TOML can hold."""
+    if isinstance(value, Record):
+        return value._to_table()
+    if isinstance(value, Mapping):
+        return {str(key): to_plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [to_plain(item) for item in value]
+    return value
+
+
+@functools.cache
+def _field_adapters(record: type[Record]) -> dict[str, pydantic.TypeAdapter[Any]]:
+    hints = typing.get_type_hints(record, include_extras=True)
+    return {
+        field.name: pydantic.TypeAdapter(hints[field.name])
+        for field in dataclasses.fields(record)
+        if field.init and not field.metadata.get(CHECKED_BY_OWNER)
+    }
+
+
+def _explain(name: str, error: pydantic.ValidationError) -> str:
+    problems = error.errors()
+    # In a union, the branch that got furthest into the value is the one the user meant.
+    problem = max(problems, key=lambda item: len(item["loc"]))
+    steps = [str(step) for step in problem["loc"]]
+    place = ".".join([name, *(step for step in steps if "[" not in step and not step.isdigit())])
+    if problem["type"] == "value_error":
+        message = problem["msg"].removeprefix("Value error, ")
+        return f"{place}: {message}{'' if message[-1] in '.?' else '.'}"
+    if problem["type"] in ("missing", "too_long", "tuple_type"):
+        return (
+            f"{place}: should be a list with the right number of values, not {problem['input']!r}."
+        )
+    return f"{place}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."

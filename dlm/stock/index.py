@@ -1,0 +1,127 @@
+"""One abundance index."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from dlm.common.arrays import Bools, Floats, Ints, read_only
+from dlm.common.errors import InputError, list_years, located, unknown_name
+from dlm.stock.years import as_numbers, as_years
+
+MAX_LOG_SE = 5.0
+COLUMNS = ("year", "index", "value", "log_se", "timing")
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Index:
+    """A series proportional to abundance, with lognormal errors.
+
+    Parameters
+    ----------
+    name
+        How priors and results refer to the index.
+    years, values
+        Observations, in any order and any units. Years with a blank value are left out.
+    log_se
+        Standard error of the log of each value, or one number for all. Without it the
+        index's added variance is its only error.
+    timing
+        Fraction of the year that has passed at each observation, from 0 to 1. Without it the
+        model's default applies.
+    """
+
+    name: str
+    years: Ints
+    values: Floats
+    log_se: Floats
+    timing: Floats
+
+    def __init__(
+        self,
+        name: str,
+        years: ArrayLike,
+        values: ArrayLike,
+        log_se: ArrayLike | None = None,
+        timing: ArrayLike | None = None,
+    ) -> None:
+        name = str(name).strip()
+        if not name:
+            raise InputError("an index has no name. Name it in every row.")
+        with located(f"index {name!r}"):
+            year = as_years(years)
+            columns = {"values": values, "log_se": log_se, "timing": timing}
+            value, error, time = (_column(data, key, len(year)) for key, data in columns.items())
+            kept = np.flatnonzero(~np.isnan(value))
+            kept = kept[np.lexsort((time[kept], year[kept]))]
+            year, value, error, time = year[kept], value[kept], error[kept], time[kept]
+            _check_observations(year, value, error, time)
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "years", read_only(year, np.int64))
+        object.__setattr__(self, "values", read_only(value))
+        object.__setattr__(self, "log_se", read_only(np.nan_to_num(error)))
+        object.__setattr__(self, "timing", read_only(time))
+
+    def __len__(self) -> int:
+        return len(self.years)
+
+    def __repr__(self) -> str:
+        return f"Index({self.name!r}, {len(self)} values, {self.years[0]}-{self.years[-1]})"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The observations in long form; `timing` is blank where none was given."""
+        data = (self.years, self.name, self.values, self.log_se, self.timing)
+        return pd.DataFrame(dict(zip(COLUMNS, data, strict=True)))
+
+
+def indices_from_frame(frame: pd.DataFrame) -> list[Index]:
+    """Split a long table (year, index, value, log_se, timing) into its indices."""
+    if "year" not in frame.columns:
+        frame = frame.rename_axis("year").reset_index()
+    for column in frame.columns:
+        if column not in COLUMNS:
+            raise unknown_name("index column", column, COLUMNS)
+    if "value" not in frame.columns:
+        raise InputError("the index table has no 'value' column. Give year, index, value, log_se.")
+    names = frame["index"] if "index" in frame.columns else pd.Series("index", index=frame.index)
+    return [
+        Index(str(name), rows["year"], rows["value"], rows.get("log_se"), rows.get("timing"))
+        for name, rows in frame.groupby(names.astype(object).fillna("").astype(str).to_numpy())
+    ]
+
+
+def _column(data: ArrayLike | None, name: str, length: int) -> Floats:
+    if data is None:
+        return np.full(length, np.nan)
+    numbers = as_numbers(data, name)
+    if np.ndim(data) == 0:
+        return np.full(length, numbers[0])
+    if numbers.shape != (length,):
+        raise InputError(f"{name} has {numbers.size} entries for {length} years. Give one a year.")
+    return numbers
+
+
+def _check_observations(year: Ints, value: Floats, error: Floats, time: Floats) -> None:
+    def refuse(bad: Bools, problem: str, remedy: str) -> None:
+        if bad.any():
+            raise InputError(f"{problem} in {list_years(year[bad])}. {remedy}")
+
+    if not len(year):
+        raise InputError("has no values. Remove it or fill it in.")
+    moment = year + np.nan_to_num(time) / 2
+    refuse(np.r_[False, np.diff(moment) == 0], "more than one value", "Keep one value a year.")
+    refuse(
+        ~(np.isfinite(value) & (value > 0)),
+        "zero, negative or infinite value",
+        "Errors are lognormal, so values must be positive; leave a year blank to omit it.",
+    )
+    refuse(
+        (error < 0) | (error > MAX_LOG_SE),
+        f"log_se outside 0 to {MAX_LOG_SE:g}",
+        "It is the standard error of log(value), close to the CV as a fraction.",
+    )
+    refuse((time < 0) | (time > 1), "timing outside 0 to 1", "Give a fraction of the year.")
+    for name, column in (("log_se", error), ("timing", time)):
+        if not np.isnan(column).all():
+            refuse(np.isnan(column), f"no {name}", "Give it for every year of the index or none.")
