@@ -1,0 +1,1 @@
+"""Compiled population dynamics, batched over draws. Arrays hold draws on their last axis."""

@@ -1,0 +1,167 @@
+"""The delay-difference model of DB-SRA (Dick & MacCall 2011; Wetzel 2016, equation 2.2).
+
+With b the biomass at the start of a year as a fraction of B0, and a the lag in years:
+
+    b(t) = b(t−1) + p(b(t−a)) + s·(b(t−a) − b(t−1)) − C(t−1)/B0
+
+Production p is Pella-Tomlinson-Fletcher above a join point j, and Schaefer below it. Here it is
+written p(x) = U·n·x·(1 − x^m)/m with m = n − 1, which has no singularity at n = 1.
+"""
+
+import numpy as np
+
+from dlm.common.arrays import Floats, Ints
+from dlm.common.compiled import inline, kernel
+from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE, solve_pressure
+from dlm.dynamics.vector_math import exp_and_expm1, log
+
+#: Rows of the coefficient array: U·n, m, 1/m, j, 1/j and s.
+RATE, POWER, INVERSE_POWER, JOIN, INVERSE_JOIN, LAG_MORTALITY = range(6)
+
+#: Draws that are stepped together. Their working arrays fit in the processor's cache.
+_LANES = 64
+_TINY = 1e-100
+
+
+def exploitation_rate(m: Floats, fmsy_m: Floats) -> Floats:
+    """UMSY, the share of start-of-year biomass caught at FMSY (Wetzel 2016, equation 2.3)."""
+    return np.asarray(fmsy_m / (1 + fmsy_m) * -np.expm1(-m * (1 + fmsy_m)))
+
+
+def shape_power(bmsy_b0: Floats) -> Floats:
+    """m = n − 1, where the Pella-Tomlinson shape n solves BMSY/B0 = n^(1/(1−n)).
+
+    The closed form in Lambert's W loses half its digits near n = 1, so this uses Newton's method
+    on the concave function ln(t / (e^t − 1)) of t = ln n.
+    """
+    goal = np.log(-np.log(np.clip(bmsy_b0, 1e-12, 1 - 1e-12)))
+    t = np.where(goal > 0, -np.expm1(goal) - goal, -1.5 * goal)
+    for _ in range(6):
+        t = np.where(t == 0, _TINY, t)
+        power = np.expm1(t)
+        slope = np.where(np.abs(t) < 1e-4, -0.5 - t / 12, 1 / t - 1 - 1 / power)
+        t = t - (np.log(t / power) - goal) / slope
+    return np.where(t == 0, _TINY, np.expm1(t))
+
+
+def coefficients(m: Floats, fmsy_m: Floats, bmsy_b0: Floats, lagged_mortality: bool) -> Floats:
+    """The constants of each draw's dynamics, shape (6, draw)."""
+    power = shape_power(bmsy_b0)
+    join = np.where(bmsy_b0 <= 0.3, bmsy_b0 / 2, 0.75 * bmsy_b0 - 0.075)
+    join = np.maximum(np.where(bmsy_b0 < 0.5, join, 0.0), _TINY)
+    rate = exploitation_rate(m, fmsy_m) * (1 + power)
+    mortality = -np.expm1(-m) if lagged_mortality else np.zeros_like(m)
+    return np.stack([rate, power, 1 / power, join, 1 / join, mortality])
+
+
+def solve_b0(
+    constants: Floats, lag: int, start: Floats, catch: Floats, depletion: Floats
+) -> Floats:
+    """The largest B0 that leaves each draw at `depletion` once all of `catch` is taken.
+
+    `start` is b in and before the first year. `catch` has shape (year, draw), or (year, 1) if
+    draws share it. Returns NaN where no B0 does, and 0 where the search does not settle. The
+    stock may collapse on the way: callers check the trajectory.
+    """
+    unit = catch.sum(axis=0)
+    shares = np.ascontiguousarray(catch / unit)
+
+    def shoot(pressure: Floats, draws: Ints) -> Floats:
+        return _shoot(constants, lag, start, shares, pressure, draws)
+
+    return np.asarray(unit / solve_pressure(shoot, depletion))
+
+
+@inline
+def production(x: float, constants: Floats, lane: int) -> tuple[float, float]:
+    """p(x) and its derivative. Both are zero once the stock has collapsed."""
+    positive = min(max(x, 0.0), 1e6)
+    x_m, x_m_less_1 = exp_and_expm1(
+        min(constants[POWER, lane] * log(max(positive, constants[JOIN, lane])), 50.0)
+    )
+    of_join = min(positive * constants[INVERSE_JOIN, lane], 1.0)
+    per_capita = x_m * (1.0 - of_join) - x_m_less_1 * constants[INVERSE_POWER, lane]
+    rate = constants[RATE, lane] if x > 0.0 else 0.0
+    return rate * positive * per_capita, rate * (per_capita - x_m * of_join)
+
+
+@inline
+def _load_lanes(source: Floats, draws: Ints, first: int, lanes: Floats) -> None:
+    """Copy the columns of one block of draws. Spare lanes repeat the last draw."""
+    for lane in range(_LANES):
+        column = min(draws[min(first + lane, len(draws) - 1)], source.shape[1] - 1)
+        for row in range(source.shape[0]):
+            lanes[row, lane] = source[row, column]
+
+
+@kernel
+def _run_lanes(
+    constants: Floats, lag: int, catch: Floats, pressure: Floats, b: Floats, slope: Floats
+) -> None:
+    """Fill `b` and its derivative by pressure, from the `lag` rows that each starts with."""
+    surplus, response = np.empty(_LANES), np.empty(_LANES)
+    for year in range(len(catch)):
+        for lane in range(_LANES):
+            surplus[lane], response[lane] = production(b[year, lane], constants, lane)
+        lagged, last, new = b[year], b[year + lag - 1], b[year + lag]
+        for lane in range(_LANES):
+            pull = constants[LAG_MORTALITY, lane] * (lagged[lane] - last[lane])
+            new[lane] = last[lane] + surplus[lane] + pull - catch[year, lane] * pressure[lane]
+        lagged, last, new = slope[year], slope[year + lag - 1], slope[year + lag]
+        for lane in range(_LANES):
+            pull = constants[LAG_MORTALITY, lane] * (lagged[lane] - last[lane])
+            new[lane] = last[lane] + response[lane] * lagged[lane] + pull - catch[year, lane]
+
+
+@kernel
+def _shoot(
+    constants: Floats, lag: int, start: Floats, catch: Floats, pressure: Floats, draws: Ints
+) -> Floats:
+    shots = np.empty((3, len(draws)))
+    block, block_catch = np.empty((len(constants), _LANES)), np.empty((len(catch), _LANES))
+    block_pressure, swing = np.empty(_LANES), np.empty(_LANES)
+    b, slope = np.empty((lag + len(catch), _LANES)), np.zeros((lag + len(catch), _LANES))
+    for first in range(0, len(draws), _LANES):
+        _load_lanes(constants, draws, first, block)
+        if first == 0 or catch.shape[1] > 1:
+            _load_lanes(catch, draws, first, block_catch)
+        for lane in range(_LANES):
+            position = min(first + lane, len(draws) - 1)
+            block_pressure[lane], swing[lane] = pressure[position], 0.0
+            for row in range(lag):
+                b[row, lane] = start[draws[position]]
+        _run_lanes(block, lag, block_catch, block_pressure, b, slope)
+        for row in range(lag, len(slope)):
+            for lane in range(_LANES):
+                swing[lane] = max(swing[lane], abs(slope[row, lane]))
+        for lane in range(min(_LANES, len(draws) - first)):
+            shots[VALUE, first + lane] = b[-1, lane]
+            shots[SLOPE, first + lane] = slope[-1, lane]
+            shots[SWING, first + lane] = swing[lane]
+    return shots
+
+
+@kernel
+def project(constants: Floats, history: Floats, catch: Floats, b0: Floats) -> Floats:
+    """Depletion in the last year of `history` and after each year of `catch`: (year + 1, draw).
+
+    `history` holds b in the last `lag` years, oldest first. A stock that collapses stays at zero.
+    """
+    lag, draws = len(history), np.arange(len(b0))
+    result = np.empty((len(catch) + 1, len(b0)))
+    block, block_catch = np.empty((len(constants), _LANES)), np.empty((len(catch), _LANES))
+    pressure, alive = np.empty(_LANES), np.empty(_LANES, dtype=np.bool_)
+    b, slope = np.empty((lag + len(catch), _LANES)), np.zeros((lag + len(catch), _LANES))
+    for first in range(0, len(b0), _LANES):
+        _load_lanes(constants, draws, first, block)
+        _load_lanes(history, draws, first, b)
+        if first == 0 or catch.shape[1] > 1:
+            _load_lanes(catch, draws, first, block_catch)
+        for lane in range(_LANES):
+            pressure[lane], alive[lane] = 1.0 / b0[min(first + lane, len(b0) - 1)], True
+        _run_lanes(block, lag, block_catch, pressure, b, slope)
+        for year in range(len(result)):
+            for lane in range(min(_LANES, len(b0) - first)):
+                alive[lane] &= b[lag - 1 + year, lane] > 0.0
+                result[year, first + lane] = b[lag - 1 + year, lane] if alive[lane] else 0.0
+    return result

@@ -1,0 +1,1 @@
+"""Samplers and weighted summaries. Nothing here knows about fish."""

@@ -1,0 +1,123 @@
+"""Adaptive importance sampling, the default scheme.
+
+Rounds of draws fit a mixture proposal, to a tempered posterior for as long as the real weights
+would collapse. The result is a fresh sample from one fixed proposal. If that sample turns out
+poor, it joins the rounds and the proposal is fitted again.
+"""
+
+import math
+
+import numpy as np
+
+from dlm.common.arrays import Floats
+from dlm.inference.importance import Batch, Run, Sampler, sign_of_missed_mass
+from dlm.inference.mixture import Defended
+from dlm.inference.mixture_fit import fit_mixture
+from dlm.inference.target import LOG_LIKELIHOOD, Density, Goal, Target
+from dlm.inference.weights import effective_size, normalise
+
+_DEFENSIVE_SHARE = 0.05
+_MAX_COMPONENTS = 12
+_MAX_ROUNDS = 80
+_SMALLEST_POWER = 1e-18
+_MAX_ATTEMPTS = 5
+#: Rounds whose draws are pooled to fit the next proposal.
+_MEMORY = 4
+#: A proposal that yields this many effective draws per draw is good enough.
+_GOOD_EFFICIENCY = 0.5
+_POOR_EFFICIENCY = 0.1
+
+
+def adaptive_importance(target: Target, goal: Goal, rng: np.random.Generator) -> Run:
+    """Sample a target whose base distribution covers all of real space."""
+    sampler = Sampler(target, goal, rng)
+    goal.progress_fn("Adapting", 0.0)
+    adapter = _Adapter(sampler)
+    for attempts_left in reversed(range(_MAX_ATTEMPTS)):
+        proposal, efficiency = adapter.adapt()
+        batch = sampler.draw(proposal, adapter.round_size)
+        # Give up on a proposal once it has cost three times what it promised.
+        expected = batch.count / max(sampler.progress(batch), 1e-9) * (batch.ess / batch.count)
+        promised = max(expected, goal.ess) / max(efficiency, _POOR_EFFICIENCY)
+        allowance = int(min(3 * promised, sampler.remaining / 3))
+        last = not attempts_left or sampler.remaining < 8 * adapter.round_size
+        batch = sampler.extend(batch, proposal, sampler.remaining if last else allowance)
+        if last or (sampler.progress(batch) >= 1 and not sign_of_missed_mass(batch)):
+            break
+        adapter.learn_from(batch)
+    return sampler.finish(batch, adapter.rounds)
+
+
+class _Adapter:
+    """The recent rounds of draws, and the proposals fitted to them."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self._sampler, self._base = sampler, sampler.target.base
+        first = sampler.draw_from_base(int(np.clip(sampler.goal.ess, 1000, 4000)))
+        dimension = len(first.points)
+        self.round_size = max(1000, 15 * (dimension + 1) * (dimension + 2))
+        self.rounds = 0
+        self._pool = [first]
+        self._spread: Floats = np.diag(self._base.sample(200, sampler.rng).var(axis=1))
+        self._components = 3
+        self._power = 0.0
+
+    def adapt(self) -> tuple[Density, float]:
+        """Run rounds until the proposal is good or stops improving; return its efficiency too."""
+        sampler, best, stalled = self._sampler, 0.0, 0
+        while True:
+            power = self._tempering_power()
+            slow, self._power = power < 1.5 * self._power, power
+            proposal = self._fit(power)
+            efficiency = self._pool[-1].ess / self._pool[-1].count
+            if power == 1:
+                stalled = 0 if efficiency > 1.15 * best else stalled + 1
+                best = max(best, efficiency)
+            spent = sampler.evaluations + self.round_size > sampler.remaining
+            settled = power == 1 and (efficiency >= _GOOD_EFFICIENCY or stalled >= 2)
+            if settled or spent or self.rounds >= _MAX_ROUNDS:
+                return proposal, efficiency
+            self.rounds += 1
+            if slow or power == 1:
+                self._components = min(self._components + 2, _MAX_COMPONENTS)
+            self._remember(sampler.draw(proposal, self.round_size))
+            sampler.goal.progress_fn("Adapting", 1 - 0.7**self.rounds)
+
+    def learn_from(self, batch: Batch) -> None:
+        """Use a failed final sample, and larger rounds, for the next proposal."""
+        self._remember(batch)
+        self.round_size *= 2
+        self._components = _MAX_COMPONENTS
+
+    def _remember(self, batch: Batch) -> None:
+        if len(batch.log_ratio):
+            self._pool = [*self._pool, batch][-_MEMORY:]
+
+    def _weights(self, power: float) -> Floats:
+        """Weights for base × likelihood^power, each round counting by its effective size."""
+        parts = [normalise(b.log_ratio + power * b.values[LOG_LIKELIHOOD]) for b in self._pool]
+        weights = np.concatenate([part * effective_size(part) for part in parts])
+        return np.asarray(weights / weights.sum())
+
+    def _tempering_power(self) -> float:
+        """The largest power of the likelihood, up to 1, that leaves enough effective draws."""
+        available = effective_size(self._weights(self._power))
+        feasible = sum(len(batch.log_ratio) for batch in self._pool)
+        fewest = min(0.03 * self.round_size, 0.5 * feasible)
+        needed = min(0.15 * self.round_size, max(0.5 * available, fewest))
+        if effective_size(self._weights(1.0)) >= needed:
+            return 1.0
+        # Draws that reveal a missed region can force a step back.
+        low, high = max(self._power / 2, _SMALLEST_POWER), 1.0
+        while high > 1.02 * low:
+            middle = math.sqrt(low * high)
+            enough = effective_size(self._weights(middle)) >= needed
+            low, high = (middle, high) if enough else (low, middle)
+        return low
+
+    def _fit(self, power: float) -> Density:
+        points = np.hstack([batch.points for batch in self._pool])
+        mixture, self._spread = fit_mixture(
+            points, self._weights(power), self._spread, self._components, self._sampler.rng
+        )
+        return Defended(mixture, self._base, _DEFENSIVE_SHARE)

@@ -1,0 +1,79 @@
+"""What an importance sampler needs from a model, and what it is asked to deliver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from dlm.common.arrays import Floats
+
+#: The entry of an evaluation that holds log(posterior / base), up to the log evidence.
+LOG_LIKELIHOOD = "log_likelihood"
+#: An optional entry: 0 for a feasible point, or a small whole number that says why it is not.
+CAUSE = "cause"
+
+#: Called with the name of a stage and the fraction of it that is done.
+ProgressFn: TypeAlias = Callable[[str, float], None]
+EvaluateFn: TypeAlias = Callable[[Floats, np.random.Generator], dict[str, Floats]]
+
+
+class Density(Protocol):
+    """A normalised distribution over points, which are stored as columns: (dimension, draw)."""
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats: ...
+
+    def log_density(self, points: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class StandardNormal:
+    """Independent standard normals: any set of independent priors, in normal scores."""
+
+    dimension: int
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        return rng.standard_normal((self.dimension, size))
+
+    def log_density(self, points: Floats) -> Floats:
+        squares: Floats = (points**2).sum(axis=0)
+        return -0.5 * (squares + self.dimension * math.log(2 * math.pi))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A posterior, as a base distribution (usually the prior) times a likelihood.
+
+    `evaluate_fn` returns named values for each point, among them `LOG_LIKELIHOOD`, which is minus
+    infinity where a point is infeasible. It may use the generator to draw nuisance variables
+    from their prior.
+    """
+
+    base: Density
+    evaluate_fn: EvaluateFn
+
+
+def _ignore_progress(_stage: str, _fraction: float) -> None:
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """When sampling may stop.
+
+    Parameters
+    ----------
+    ess
+        The effective sample size to reach.
+    watched, precision
+        A value whose median must have a relative Monte Carlo error below `precision`.
+    max_evaluations
+        The budget. A run that spends it is returned with its shortfalls named.
+    """
+
+    ess: float
+    watched: str | None = None
+    precision: float = 0.01
+    max_evaluations: int = 1_000_000
+    progress_fn: ProgressFn = _ignore_progress
