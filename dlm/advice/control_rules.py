@@ -1,0 +1,32 @@
+"""Harvest control rules, which cut the catch of a depleted stock."""
+
+from dataclasses import dataclass
+
+from dlm.common.errors import InputError
+from dlm.common.records import Fraction, Record
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControlRule(Record):
+    """The US west coast rule: 40-10 is `ControlRule(target=0.40, limit=0.10)`.
+
+    Calling it with a depletion gives ACL / ABC. Catch falls linearly with biomass from the
+    target to zero at the limit (Wetzel 2016, equation 4.8).
+    """
+
+    target: Fraction
+    limit: Fraction
+
+    def _check(self) -> None:
+        if not self.limit < self.target:
+            raise InputError(f"limit ({self.limit:g}) must be below target ({self.target:g}).")
+
+    def __call__(self, depletion: float) -> float:
+        if depletion >= self.target:
+            return 1.0
+        if depletion <= self.limit:
+            return 0.0
+        return self.target / depletion * (depletion - self.limit) / (self.target - self.limit)
+
+    def __str__(self) -> str:
+        return f"{100 * self.target:g}-{100 * self.limit:g}"

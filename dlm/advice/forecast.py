@@ -1,0 +1,156 @@
+"""Catch advice by year: OFL, ABC and ACL along a forecast of every posterior draw."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from dlm.advice import buffers
+from dlm.advice.policy import Policy
+from dlm.common.arrays import Floats
+from dlm.common.errors import InputError, list_years
+from dlm.inference.sample import Sample
+
+COLUMNS = (
+    *("ofl", "sigma", "buffer", "abc", "depletion", "rule_multiplier", "acl", "fixed"),
+    *("ofl_q025", "ofl_q975", "p_overfishing", "p_overfished", "p_collapsed"),
+)
+
+
+class Projection(Protocol):
+    """Every draw's stock at the start of one year."""
+
+    @property
+    def ofl(self) -> Floats:
+        """This year's overfishing limit."""
+
+    @property
+    def depletion(self) -> Floats | None:
+        """Depletion, or None for a method with no biomass."""
+
+    def after(self, catch: float) -> "Projection":
+        """The next year, with the same catch taken from every draw. Collapsed draws stay at 0."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outlook:
+    """What advice needs to know of a fitted model."""
+
+    #: The year after the last catch, at whose start `projection` stands.
+    first_year: int
+    projection: Projection
+    sample: Sample
+    default_category: int
+    #: Posterior median natural mortality, per year.
+    m: float
+
+
+def check_policy(policy: Policy, first_year: int) -> None:
+    """Refuse years in a policy that do not fit advice starting in `first_year`."""
+    last_year = first_year + policy.years - 1
+    outside = [year for year in policy.fixed_catch if not first_year <= year <= last_year]
+    if outside:
+        raise InputError(
+            f"fixed_catch has {list_years(outside)}, but the advice covers {first_year} to "
+            f"{last_year}. Put earlier catches in the catch data."
+        )
+    if (
+        policy.assessment_year is not None
+        and not 0 <= policy.assessment_year - first_year + 1 <= 12
+    ):
+        raise InputError(
+            f"assessment_year must lie between {first_year - 1}, the last year of catch, and "
+            f"{first_year + 11}, not at {policy.assessment_year}."
+        )
+
+
+def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
+    """The table of advice. Each year's OFL assumes that earlier ACLs were taken in full.
+
+    `attrs["basis"]` says in words how it was made, and `attrs["warnings"]` what to beware of.
+    """
+    check_policy(policy, outlook.first_year)
+    sample, state, rule = outlook.sample, outlook.projection, policy.rule
+    category = policy.category or outlook.default_category
+    # For a lognormal this is the usual √ln(1 + CV²), but a few huge draws cannot sway it.
+    low, high = sample.quantile(state.ofl, special.ndtr([-1.0, 1.0]))
+    own_sigma = math.log(high / low) / 2
+    years = range(outlook.first_year, outlook.first_year + policy.years)
+    rows = []
+    for year in years:
+        row = dict.fromkeys(COLUMNS, math.nan) | _status(state, sample, policy)
+        row["fixed"] = year in policy.fixed_catch
+        if row["fixed"]:
+            row["acl"] = policy.fixed_catch[year]
+        else:
+            age = year - (policy.assessment_year or outlook.first_year)
+            row["sigma"] = _sigma(policy, category, age, outlook.m, own_sigma)
+            row["buffer"] = buffers.buffer(row["sigma"], policy.p_star)
+            row["abc"] = row["buffer"] * row["ofl"]
+            ruled = rule is not None and state.depletion is not None
+            row["rule_multiplier"] = rule(row["depletion"]) if rule and ruled else 1.0
+            row["acl"] = row["rule_multiplier"] * row["abc"]
+        row["p_overfishing"] = sample.mean(row["acl"] > state.ofl)
+        rows.append(row)
+        if year != years[-1]:
+            state = state.after(row["acl"])
+    table = pd.DataFrame(rows, index=pd.Index(list(years), name="year"))
+    table.attrs["basis"] = _basis(policy, category, own_sigma, state.depletion is not None)
+    table.attrs["warnings"] = _warnings(table, policy, own_sigma)
+    return table
+
+
+def _status(state: Projection, sample: Sample, policy: Policy) -> dict[str, float]:
+    quantiles = map(float, sample.quantile(state.ofl, [0.5, 0.025, 0.975]))
+    status = dict(zip(("ofl", "ofl_q025", "ofl_q975"), quantiles, strict=True))
+    if state.depletion is not None:
+        status["depletion"] = sample.median(state.depletion)
+        status["p_collapsed"] = sample.mean(state.depletion <= 0)
+        if policy.overfished_below is not None:
+            status["p_overfished"] = sample.mean(state.depletion < policy.overfished_below)
+    return status
+
+
+def _sigma(policy: Policy, category: int, age: int, m: float, own_sigma: float) -> float:
+    if policy.sigma == "time-varying":
+        return buffers.time_varying_sigma(category, age, m, own_sigma)
+    return buffers.sigma_2011(category) if policy.sigma == "2011" else float(policy.sigma)
+
+
+def _basis(policy: Policy, category: int, own_sigma: float, has_biomass: bool) -> str:
+    basis = policy.describe(category, has_biomass)
+    if policy.sigma == "time-varying" and own_sigma > buffers.time_varying_sigma(category, 0, 0):
+        basis += f"; sigma starts from the stock's own {own_sigma:.2f}"
+    return basis
+
+
+def _warnings(table: pd.DataFrame, policy: Policy, own_sigma: float) -> list[str]:
+    found = []
+    if policy.rule and table["depletion"].isna().all():
+        found.append(
+            f"This method has no biomass, so the {policy.rule} rule cannot be applied and the ACL "
+            "equals the ABC."
+        )
+    if own_sigma > table["sigma"].min():
+        found.append(
+            f"The posterior of the OFL has sigma {own_sigma:.2f}, more than the "
+            f"{table['sigma'].min():.2f} behind the buffer, so the risk may exceed P*."
+        )
+    excessive = table.index[table["fixed"] & (table["acl"] > table["ofl"])]
+    if len(excessive):
+        found.append(f"The fixed catch is above the median OFL in {list_years(excessive)}.")
+    if np.nan_to_num(collapsed := table["p_collapsed"].iloc[-1]) > 0.05:
+        found.append(
+            f"Under these catches the stock collapses by {table.index[-1]} with probability "
+            f"{collapsed:.2f}."
+        )
+    status, threshold = table["depletion"].iloc[0], policy.overfished_below
+    if threshold is not None and status < threshold:
+        found.append(
+            f"Median depletion in {table.index[0]} is {status:.2f}, below the overfished threshold "
+            f"of {threshold:g}. This advice is not a rebuilding plan."
+        )
+    return found

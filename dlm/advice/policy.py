@@ -1,0 +1,109 @@
+"""The management choices that turn an OFL into a catch limit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from dlm.advice.control_rules import ControlRule
+from dlm.common.errors import unknown_name
+from dlm.common.records import Count, Fraction, Integer, NonNegative, Number, Record
+from dlm.priors.catalogue import library
+
+MAX_ADVICE_YEARS = 12
+
+
+def _named_rule(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(r"(\d+\.?\d*)[-:–](\d+\.?\d*)", value.strip())
+    if not match:
+        raise ValueError(f'cannot read {value!r}. Write it like "40-10".')
+    return {"target": float(match[1]) / 100, "limit": float(match[2]) / 100}
+
+
+def _sigma(value: object) -> object:
+    if value in (2011, "2011", "time-varying"):
+        return str(value)
+    if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= 5:
+        return value
+    raise ValueError(f'should be "time-varying", "2011" or a number from 0 to 5, not {value!r}')
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy(Record):
+    """The arguments of `Fit.advice`, which are also the keys of `[advice]` in a file.
+
+    Parameters
+    ----------
+    group
+        rockfish, roundfish, elasmobranch or flatfish. Sets the control rule and the overfished
+        threshold. With neither a group nor a `control_rule`, the ACL equals the ABC.
+    p_star
+        The accepted probability of overfishing, at most 0.5.
+    category
+        1, 2 or 3. By default 2 for a fit to an index and 3 for catch alone.
+    sigma
+        "time-varying" (in use from 2019), "2011", or a constant of your own.
+    years
+        How many years to advise on, from the one after the last catch.
+    fixed_catch
+        Catches already set, by year. They are removed in place of the ACL.
+    assessment_year
+        The year from which sigma ages. By default the year after the last catch.
+    control_rule
+        "40-10", "25-5" or any other pair of percentages, in place of the group's rule.
+    overfished
+        The depletion below which the stock is overfished, in place of the group's.
+    """
+
+    group: str | None = None
+    p_star: Annotated[Number, Field(gt=0, le=0.5)] = 0.40
+    category: Annotated[Integer, Field(ge=1, le=3)] | None = None
+    sigma: Annotated[Literal["time-varying", "2011"] | float, BeforeValidator(_sigma)] = (
+        "time-varying"
+    )
+    years: Annotated[Count, Field(le=MAX_ADVICE_YEARS)] = MAX_ADVICE_YEARS
+    fixed_catch: Mapping[int, NonNegative] = field(default_factory=dict)
+    assessment_year: Integer | None = None
+    control_rule: Annotated[ControlRule | str | None, BeforeValidator(_named_rule)] = None
+    overfished: Fraction | None = None
+
+    def _check(self) -> None:
+        if self.group is not None:
+            group_proxies(self.group)
+
+    def describe(self, default_category: int, has_biomass: bool = True) -> str:
+        """The policy in one line."""
+        sigma = f"category {self.category or default_category}, {self.sigma} sigma"
+        if not isinstance(self.sigma, str):
+            sigma = f"sigma {self.sigma:g}"
+        rule = f"{self.rule} rule" if self.rule and has_biomass else "no control rule"
+        return f"P* {self.p_star:g}, {sigma}, {rule}"
+
+    @property
+    def rule(self) -> ControlRule | None:
+        """The control rule in force, if any."""
+        if isinstance(self.control_rule, ControlRule):
+            return self.control_rule
+        if self.group is None:
+            return None
+        proxies = group_proxies(self.group)
+        return ControlRule(target=proxies["target"], limit=proxies["limit"])
+
+    @property
+    def overfished_below(self) -> float | None:
+        """The overfished threshold in force, if any."""
+        if self.overfished is not None or self.group is None:
+            return self.overfished
+        return group_proxies(self.group).get("overfished")
+
+
+def group_proxies(group: str) -> Mapping[str, float]:
+    """A species group's SPR target and biomass thresholds, from the library."""
+    groups = [name.removeprefix("group/") for name in library.entries if name.startswith("group/")]
+    if group.lower() not in groups:
+        raise unknown_name("group", group, groups)
+    return library.entry(f"group/{group.lower()}").values

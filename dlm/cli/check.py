@@ -1,0 +1,63 @@
+"""`dlm check`: how an assessment file was read."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dlm.cli.console import columns, figure, say, tell_warnings, wrapped
+from dlm.io.assessment import read_assessment
+from dlm.models.base import Model
+from dlm.stock.stock import Stock
+
+
+def check_file(path: Path) -> None:
+    """Print the data, the model and the priors as they would be fitted."""
+    assessment = read_assessment(path)
+    model = assessment.model
+    say(wrapped(model.describe()))
+    say("\nFiles")
+    for note in model.stock.notes:
+        say(wrapped(note, "  "))
+    _show_data(model.stock)
+    _show_priors(model)
+    say(f"\nAdvice from {model.ofl_year}: {assessment.policy.describe(model._category)}.")
+    tell_warnings(model.warnings)
+
+
+def _show_data(stock: Stock) -> None:
+    units = stock.units or "units not stated"
+    say(f"\nCatch ({units}), {stock.first_year}-{stock.last_year}, {len(stock.years)} years")
+    series = dict(zip(stock.fleets, stock.catch_by_fleet.T, strict=True))
+    if len(series) > 1:
+        series["(all fleets)"] = stock.total_catch
+    rows = [
+        (name, figure(catch.sum(), 6), figure(catch.max(), 4), str(stock.years[catch.argmax()]),
+         figure(catch[-1], 4))
+        for name, catch in series.items()
+    ]  # fmt: skip
+    say(columns(("fleet", "total", "peak", "peak year", "last year"), rows))
+    if stock.indices:
+        say("\nIndices")
+        described = [
+            (index.name, f"{index.years[0]}-{index.years[-1]}", str(len(index)),
+             _span(index.values), _span(index.log_se) if index.log_se.any() else "none",
+             "default" if np.isnan(index.timing).all() else _span(index.timing))
+            for index in stock.indices
+        ]  # fmt: skip
+        say(columns(("index", "years", "n", "values", "log_se", "timing"), described))
+
+
+def _span(values: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys((figure(values.min()), figure(values.max()))))
+
+
+def _show_priors(model: Model) -> None:
+    say("\nPriors")
+    rows = [
+        (name, repr(prior), *map(figure, prior.quantile([0.5, 0.025, 0.975])))
+        for name, prior in model.priors.items()
+    ]
+    say(columns(("parameter", "prior", "median", "2.5%", "97.5%"), rows, left=2))
+    for name, prior in model.priors.items():
+        if prior.source:
+            say(wrapped(f"{name} is {prior.source.name or 'from'}: {prior.source.citation}", "  "))

@@ -1,0 +1,84 @@
+"""Plain text for the terminal: results on standard output, all else on standard error."""
+
+import math
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TextIO
+
+import typer
+
+from dlm.common.errors import InputError, quietly
+
+BAD_INPUT, FAILED_CHECKS = 2, 3
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "") -> None:
+    """Print a result."""
+    _write(text, sys.stdout)
+
+
+def tell(text: str) -> None:
+    """Print progress, a warning or an error."""
+    sys.stdout.flush()
+    _write(text, sys.stderr)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    # A redirected stream on Windows may not be able to encode every character.
+    encoding = stream.encoding or "utf-8"
+    printable = _CONTROL_CHARACTERS.sub("?", text).encode(encoding, "replace").decode(encoding)
+    stream.write(printable + "\n")
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    """A paragraph folded to the terminal, with later lines indented a little more."""
+    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+    return textwrap.fill(
+        text, width, initial_indent=indent, subsequent_indent=indent + "  ",
+        break_long_words=False, break_on_hyphens=False,
+    )  # fmt: skip
+
+
+def tell_warnings(messages: Iterable[str]) -> None:
+    """Print each distinct warning."""
+    for message in dict.fromkeys(messages):
+        tell(wrapped(f"Warning: {message}") if sys.stderr.isatty() else f"Warning: {message}")
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Turn bad input into one message and exit code 2. Commands print warnings themselves."""
+    try:
+        with quietly():
+            yield
+    except InputError as error:
+        tell(f"Error: {error}")
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to about `digits` significant figures, without an exponent where that is short."""
+    if math.isnan(value):
+        return "-"
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def columns(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
+    """An indented table whose first `left` columns are aligned left, and the rest right."""
+    lines = [headings, *rows]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(headings))]
+    aligned = (
+        (
+            c.ljust(w) if i < left else c.rjust(w)
+            for i, (c, w) in enumerate(zip(line, widths, strict=True))
+        )
+        for line in lines
+    )
+    return "\n".join(("  " + "  ".join(cells)).rstrip() for cells in aligned)

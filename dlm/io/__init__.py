@@ -1,0 +1,7 @@
+"""Files in and out: data tables, assessment files, saved fits and result folders."""
+
+from dlm.io.assessment import Assessment, read_assessment
+from dlm.io.saved_fit import load
+from dlm.io.stock_files import read_stock
+
+__all__ = ["Assessment", "load", "read_assessment", "read_stock"]

@@ -1,0 +1,88 @@
+"""The assessment file: data, model, priors, fit settings and advice in one TOML file."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dlm.advice.forecast import check_policy
+from dlm.advice.policy import Policy
+from dlm.common.errors import InputError, located, unknown_name
+from dlm.common.files import PathLike, read_toml
+from dlm.common.records import Record
+from dlm.io.specification import build_model
+from dlm.io.stock_files import DataFiles, locate
+from dlm.models.base import Model
+from dlm.models.fitting import FitOptions
+from dlm.priors.catalogue import Library
+from dlm.results.fit import Fit
+
+_REQUIRED_TABLES = ("data", "model", "priors")
+_TABLES = (*_REQUIRED_TABLES, "fit", "advice", "library")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment:
+    """An assessment file, read and validated but not yet fitted.
+
+    Attributes
+    ----------
+    model
+        The model, with its stock and priors.
+    options
+        The arguments of `model.fit` that the file sets.
+    policy
+        The file's `[advice]`.
+    inputs
+        The assessment file and the data files that it names.
+    """
+
+    model: Model
+    options: Mapping[str, Any] = field(default_factory=dict)
+    policy: Policy = field(default_factory=Policy)
+    inputs: tuple[Path, ...] = ()
+
+    def fit(self, **overrides: Any) -> Fit:
+        """Fit as the file says. Keywords are those of `Model.fit`, and take precedence."""
+        fit = self.model.fit(**{**self.options, **overrides})
+        return dataclasses.replace(fit, policy=self.policy)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LibraryTable(Record):
+    folders: tuple[str, ...] = ()
+
+
+def read_assessment(path: PathLike) -> Assessment:
+    """Read an assessment file. Paths in it are relative to its folder."""
+    path = Path(path)
+    with located(path):
+        if path.suffix.lower() in (".csv", ".xlsx", ".tsv", ".nc"):
+            raise InputError("is not an assessment file. `dlm init METHOD DIR` writes one to edit.")
+        tables = _tables(read_toml(path))
+        with located("[data]"):
+            files = DataFiles._from_table(tables["data"])
+        with located("[library]"):
+            folders = _LibraryTable._from_table(tables["library"]).folders
+        with located("[fit]"):
+            FitOptions._from_table(tables["fit"])
+        stock = files.read(path.parent)
+        names = Library(*(locate(folder, path.parent) for folder in folders))
+        model = build_model(stock, tables["model"], tables["priors"], names)
+        with located("[advice]"):
+            policy = Policy._from_table(tables["advice"])
+            check_policy(policy, model.ofl_year)
+    inputs = (path, *files.paths(path.parent))
+    return Assessment(model=model, options=tables["fit"], policy=policy, inputs=inputs)
+
+
+def _tables(content: Mapping[str, Any]) -> dict[str, Any]:
+    for name, table in content.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{name} stands before any table. Move it under one, such as [model].")
+        if name not in _TABLES:
+            raise unknown_name("table", name, _TABLES)
+    if missing := [f"[{name}]" for name in _REQUIRED_TABLES if name not in content]:
+        raise InputError(f"missing {', '.join(missing)}. `dlm init METHOD DIR` writes an example.")
+    return {name: content.get(name, {}) for name in _TABLES}

@@ -1,0 +1,72 @@
+"""Building a model from `[model]` and `[priors]` tables, in an assessment file or a saved fit."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from dlm.common.errors import InputError, located, unknown_name
+from dlm.common.records import is_required
+from dlm.models import METHODS, Model
+from dlm.models.parameters import prior_fields
+from dlm.priors.catalogue import Library, library
+from dlm.stock.stock import Stock
+
+
+def method_named(name: object) -> type[Model]:
+    """The model class for a name such as "xdbsra" or "XDB-SRA"."""
+    plain = str(name).lower().replace("-", "")
+    if plain not in METHODS:
+        raise unknown_name("method", name, METHODS)
+    return METHODS[plain]
+
+
+def build_model(
+    stock: Stock,
+    settings: Mapping[str, Any],
+    priors: Mapping[str, Any],
+    names: Library = library,
+) -> Model:
+    """The model that the two tables describe. Library names are looked up in `names`."""
+    with located("[model]"):
+        if "method" not in settings:
+            raise InputError(f"missing method. Choose from: {', '.join(METHODS)}.")
+        kind = method_named(settings["method"])
+    settings = {key: value for key, value in settings.items() if key != "method"}
+    takes_prior = prior_fields(kind)
+    others = [f for f in dataclasses.fields(kind) if f not in takes_prior and f.name != "stock"]
+    _check_keys("[model]", settings, others, "[priors]", takes_prior)
+    _check_keys("[priors]", priors, takes_prior, "[model]", others)
+    looked_up: dict[str, Any] = {}
+    for field in takes_prior:
+        if field.name in priors:
+            with located(f"[priors]: {field.name}"):
+                looked_up[field.name] = _look_up(
+                    priors[field.name], names, field.metadata["per_index"]
+                )
+    return kind(stock, **settings, **looked_up)
+
+
+def _check_keys(
+    title: str,
+    table: Mapping[str, Any],
+    fields: list[dataclasses.Field[Any]],
+    other_title: str,
+    other_fields: list[dataclasses.Field[Any]],
+) -> None:
+    valid = [field.name for field in fields]
+    with located(title):
+        for key in table:
+            if key in (field.name for field in other_fields):
+                raise InputError(f"{key} belongs under {other_title}. Move it there.")
+            if key not in valid:
+                raise unknown_name("key", key, valid)
+        if missing := [f.name for f in fields if is_required(f) and f.name not in table]:
+            raise InputError(f"missing {', '.join(missing)}. Add a value for each.")
+
+
+def _look_up(given: object, names: Library, per_index: bool) -> object:
+    if isinstance(given, str) and "%" not in given:
+        return names[given.strip()]
+    if per_index and isinstance(given, Mapping) and "dist" not in given:
+        return {index: _look_up(prior, names, False) for index, prior in given.items()}
+    return given

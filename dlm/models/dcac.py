@@ -1,0 +1,101 @@
+"""Depletion-corrected average catch."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from dlm.common.arrays import Floats, Values
+from dlm.common.errors import InputError
+from dlm.common.records import Integer
+from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
+from dlm.models import parameters
+from dlm.models.base import Model
+from dlm.models.parameters import prior_on
+from dlm.priors.parameters import PriorLike
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DCAC(Model):
+    """Depletion-corrected average catch (MacCall 2009; Wetzel 2016, equation 2.1).
+
+    OFL = ΣC / (n + Δ / (BMSY/B0 · FMSY/M · M)), where Δ is the fall in depletion over the n years.
+
+    Parameters
+    ----------
+    M, fmsy_m, bmsy_b0
+        Priors on natural mortality (per year), FMSY/M and BMSY/B0.
+    depletion
+        A prior on biomass / B0 after the last of `years`.
+    starting_depletion
+        The same at the start of the first; 1 by default.
+    years
+        The first and last year of catch to use; all by default.
+    """
+
+    method: ClassVar[str] = "dcac"
+    label: ClassVar[str] = "DCAC"
+    causes: ClassVar[tuple[str, ...]] = ("the stock grew by more than its production allows",)
+
+    M: PriorLike = prior_on(parameters.NATURAL_MORTALITY)
+    fmsy_m: PriorLike = prior_on(parameters.FMSY_M)
+    bmsy_b0: PriorLike = prior_on(parameters.BMSY_B0)
+    depletion: PriorLike = prior_on(parameters.DEPLETION)
+    starting_depletion: PriorLike | None = prior_on(parameters.STARTING_DEPLETION, default=None)
+    years: tuple[Integer, Integer] | None = None
+
+    def _check(self) -> None:
+        first, last = self._span
+        if not self.stock.first_year <= first <= last <= self.stock.last_year:
+            raise InputError(
+                f"years must be [first, last] within the catch history, {self.stock.first_year} to "
+                f"{self.stock.last_year}, not [{first}, {last}]."
+            )
+        if not self.stock.total_catch[self._rows].any():
+            raise InputError(f"years: there is no catch from {first} to {last}. Choose others.")
+
+    def describe(self) -> str:
+        return f"{self.label}, catch of {self._span[0]}-{self._span[1]}"
+
+    @property
+    def _span(self) -> tuple[int, int]:
+        return self.years or (self.stock.first_year, self.stock.last_year)
+
+    @property
+    def _rows(self) -> slice:
+        return slice(
+            self._span[0] - self.stock.first_year, self._span[1] - self.stock.first_year + 1
+        )
+
+    @property
+    def _depletion_year(self) -> int:
+        return self._span[1] + 1
+
+    @property
+    def _results(self) -> tuple[str, ...]:
+        return ("ofl",)
+
+    def _evaluate(self, values: Values) -> dict[str, Floats]:
+        catch = (self.stock.total_catch[:, None] * self._catch_factor(values))[self._rows]
+        decline = values.get("starting_depletion", 1.0) - values["depletion"]
+        windfall_years = decline / (values["bmsy_b0"] * values["fmsy_m"] * values["M"])
+        feasible = len(catch) + windfall_years > 0
+        return {
+            "ofl": np.where(feasible, catch.sum(axis=0) / (len(catch) + windfall_years), np.nan),
+            CAUSE: np.where(feasible, 0.0, 1.0),
+            LOG_LIKELIHOOD: np.where(feasible, 0.0, -np.inf),
+        }
+
+    def _projection(self, values: Values) -> "_ConstantYield":
+        return _ConstantYield(values["ofl"])
+
+
+@dataclass(frozen=True)
+class _ConstantYield:
+    """DCAC gives one yield, which does not respond to later catches."""
+
+    ofl: Floats
+    depletion: None = None
+
+    def after(self, catch: float) -> "_ConstantYield":
+        return self

@@ -1,0 +1,97 @@
+"""The lognormal likelihood of abundance indices, with catchability q integrated out."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from dlm.common.arrays import Floats, Values
+from dlm.common.errors import InputError
+from dlm.inference.target import LOG_LIKELIHOOD
+from dlm.priors.base import Prior
+from dlm.priors.distributions import Fixed, LogNormal
+from dlm.stock.index import Index
+
+_LOG_2PI = math.log(2 * math.pi)
+
+
+class IndexLikelihood:
+    """ln I = ln q + ln(abundance) + normal error, for every observation of every index.
+
+    The error's variance is log_se² plus the index's added variance. ln q has a normal prior, or a
+    flat one of density 1; either integrates out exactly (Wetzel 2016, equation B.7).
+    Observations are stacked index by index, and by year within each.
+    """
+
+    def __init__(
+        self,
+        indices: Sequence[Index],
+        priors: Mapping[str, Prior],
+        default_timing: float,
+    ) -> None:
+        self.indices = tuple(indices)
+        self.years = np.concatenate([index.years for index in indices])
+        self.log_values = np.log(np.concatenate([index.values for index in indices]))
+        timing = np.concatenate([index.timing for index in indices])
+        self.timing = np.nan_to_num(timing, nan=default_timing)
+        ends = np.cumsum([len(index) for index in indices])
+        self.rows = [slice(end - len(i), end) for i, end in zip(indices, ends, strict=True)]
+        #: The mean and sd of each index's ln q, or None for a flat prior.
+        self.log_q_priors = [_log_q_prior(i.name, priors.get(f"q[{i.name}]")) for i in indices]
+        for index in indices:
+            if priors[f"added_variance[{index.name}]"].support[1] == 0 and not index.log_se.all():
+                raise InputError(
+                    f"index {index.name!r} has observations with no error: give it a log_se above "
+                    "0, or an added_variance."
+                )
+
+    def cautions(self) -> list[str]:
+        return [
+            f"Index {index.name!r} has one value and no prior on q, so it carries no information."
+            for index, prior in zip(self.indices, self.log_q_priors, strict=True)
+            if len(index) == 1 and prior is None
+        ]
+
+    def variances(self, values: Values) -> Floats:
+        """The variance of each log observation: (observation, draw)."""
+        return np.vstack(
+            [i.log_se[:, None] ** 2 + values[f"added_variance[{i.name}]"] for i in self.indices]
+        )
+
+    def evaluate(self, abundance: Floats, values: Values) -> dict[str, Floats]:
+        """The log density of the log observations, and a draw of each q given the rest."""
+        residuals, variances = self.log_values[:, None] - np.log(abundance), self.variances(values)
+        results = {LOG_LIKELIHOOD: np.zeros(abundance.shape[1])}
+        for number, (index, rows) in enumerate(zip(self.indices, self.rows, strict=True)):
+            precisions = 1 / variances[rows]
+            q_variance = 1 / precisions.sum(axis=0)
+            log_q = (precisions * residuals[rows]).sum(axis=0) * q_variance
+            deviance = (precisions * (residuals[rows] - log_q) ** 2 - np.log(precisions)).sum(
+                axis=0
+            )
+            deviance += (len(index) - 1) * _LOG_2PI - np.log(q_variance)
+            if (prior := self.log_q_priors[number]) is not None:
+                mean, sd = prior
+                spread = q_variance + sd**2
+                deviance += (log_q - mean) ** 2 / spread + np.log(spread) + _LOG_2PI
+                log_q = (log_q * sd**2 + mean * q_variance) / spread
+                q_variance = q_variance * sd**2 / spread
+            results[LOG_LIKELIHOOD] -= deviance / 2
+            noise = np.sqrt(q_variance) * values["q_error"][number]
+            results[f"q[{index.name}]"] = np.exp(log_q + noise)
+        return results
+
+    def expected(self, abundance: Floats, values: Values) -> Floats:
+        """The mean of each log observation: (observation, draw)."""
+        q = np.stack([values[f"q[{index.name}]"] for index in self.indices])
+        return np.asarray(np.log(np.repeat(q, [len(i) for i in self.indices], axis=0) * abundance))
+
+
+def _log_q_prior(name: str, prior: Prior | None) -> tuple[float, float] | None:
+    if prior is None:
+        return None
+    if isinstance(prior, Fixed):
+        return math.log(prior.value), 0.0
+    if isinstance(prior, LogNormal) and prior.truncate is None:
+        return prior.log_mean, prior.log_sd
+    raise InputError(f"q: {name}: give a lognormal with no truncation, or a number, not {prior!r}.")

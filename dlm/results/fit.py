@@ -1,0 +1,181 @@
+"""The result of fitting any method with any engine."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dlm.advice.forecast import catch_advice
+from dlm.advice.policy import Policy
+from dlm.common.arrays import Values
+from dlm.common.errors import unknown_name, warn
+from dlm.common.files import PathLike
+from dlm.inference.sample import Sample
+from dlm.inference.target import LOG_LIKELIHOOD
+from dlm.results import tables
+from dlm.results.fitted_model import FittedModel
+from dlm.results.provenance import provenance
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit:
+    """A posterior, made by a model's `fit` method or by `dlm.load`.
+
+    Summaries and advice use the engine's whole weighted sample. `idata` holds an equally
+    weighted resample of it.
+
+    Attributes
+    ----------
+    model
+        The model, with its stock and priors.
+    settings
+        The engine, seed and other arguments that repeat the fit.
+    diagnostics
+        `converged`, and the measures behind it.
+    warnings
+        Every reason found to doubt the inputs or the result.
+    policy
+        The defaults of `advice`: those of the assessment file, if there was one.
+    provenance
+        When the fit was made, and with which package versions.
+    """
+
+    model: FittedModel
+    settings: Mapping[str, Any]
+    diagnostics: Mapping[str, Any]
+    warnings: tuple[str, ...]
+    policy: Policy = field(default_factory=Policy)
+    provenance: Mapping[str, Any] = field(default_factory=provenance)
+    _sample: Sample
+    _prior: Values
+    #: What a saved file held, kept as it was rather than computed again.
+    _saved_groups: "Mapping[str, xr.Dataset] | None" = None
+    _saved_timeseries: pd.DataFrame | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler passed all its checks."""
+        return bool(self.diagnostics["converged"])
+
+    def summary(self, stage: str = "posterior") -> pd.DataFrame:
+        """Mean, sd, median, 95% limits and their Monte Carlo errors, one row per quantity.
+
+        `stage` is "posterior", "prior", or "post_model": the feasible part of the prior, before
+        any index is seen.
+        """
+        sample = self._stage(stage)
+        return tables.summary(sample, tables.quantity_names(self.model, stage))
+
+    def timeseries(self) -> pd.DataFrame:
+        """Yearly quantities: columns year, quantity, mean, median, q025 and q975.
+
+        Biomass and depletion are at the start of the year, before its catch.
+        """
+        return self._timeseries.copy()
+
+    def advice(self, **choices: Any) -> pd.DataFrame:
+        """OFL, buffer, ABC and ACL by year, with each year's risks.
+
+        Takes the keywords of `dlm.advice.Policy`: group, p_star, category, sigma, years,
+        fixed_catch, assessment_year, control_rule and overfished. ABC = buffer × median OFL, and
+        ACL = rule_multiplier × ABC. The same ACL is removed from every draw, year by year.
+        """
+        table = catch_advice(self.model._outlook(self._sample), self._policy_with(choices))
+        if not self.converged:
+            warn("This advice rests on a fit that did not converge. See its warnings.")
+        for message in table.attrs["warnings"]:
+            warn(message)
+        return table
+
+    @functools.cached_property
+    def idata(self) -> Any:
+        """The draws, in the container that the installed ArviZ expects."""
+        from dlm.results.arviz_compat import to_arviz
+
+        return to_arviz(self._groups)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The headline results as plain data, which `dlm fit --json` prints."""
+        columns = ["mean", "sd", "median", "q025", "q975", "mcse_median"]
+        return {
+            "method": self.model.method,
+            "engine": self.settings["engine"],
+            "model": self.model.describe(),
+            "seed": self.settings["seed"],
+            "ofl_year": self.model.ofl_year,
+            "quantities": self.summary()[columns].to_dict("index"),
+            "diagnostics": {
+                name: None if isinstance(value, float) and not math.isfinite(value) else value
+                for name, value in self.diagnostics.items()
+            },
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF file that `dlm.load`, xarray and ArviZ can open."""
+        from dlm.results import saved
+
+        saved.write(
+            path,
+            saved.Contents(
+                specification=self.model._specification(),
+                stock=self.model.stock,
+                settings=self.settings,
+                diagnostics=self.diagnostics,
+                warnings=self.warnings,
+                policy=self.policy,
+                provenance=self.provenance,
+                sample=self._sample,
+                prior=self._prior,
+                groups=self._groups,
+                timeseries=self._timeseries,
+            ),
+        )
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "NOT CONVERGED"
+        table = self.summary()[["median", "q025", "q975", "mcse_median"]]
+        return "\n".join(
+            [
+                self.model.describe(),
+                f"{self.settings['engine']}, seed {self.settings['seed']}: {verdict}, effective "
+                f"sample size {self.diagnostics['ess']:,.0f}; the OFL is for {self.model.ofl_year}",
+                table.to_string(float_format="{:.4g}".format),
+                *(f"Warning: {message}" for message in self.warnings),
+            ]
+        )
+
+    def _policy_with(self, choices: Mapping[str, Any]) -> Policy:
+        current = {f.name: getattr(self.policy, f.name) for f in dataclasses.fields(Policy)}
+        return Policy._from_table({**current, **choices})
+
+    def _stage(self, stage: str) -> Sample:
+        if stage == "posterior":
+            return self._sample
+        if stage not in ("prior", "post_model"):
+            raise unknown_name("stage", stage, ("prior", "post_model", "posterior"))
+        feasible = self._prior[LOG_LIKELIHOOD] > -np.inf
+        return Sample.equally_weighted(self._prior, feasible | (stage == "prior"))
+
+    @functools.cached_property
+    def _timeseries(self) -> pd.DataFrame:
+        if self._saved_timeseries is not None:
+            return self._saved_timeseries
+        return tables.timeseries(self.model, self._sample)
+
+    @functools.cached_property
+    def _groups(self) -> "Mapping[str, xr.Dataset]":
+        if self._saved_groups is not None:
+            return self._saved_groups
+        from dlm.results.groups import build_groups
+
+        stages = {stage: self._stage(stage) for stage in ("posterior", "prior", "post_model")}
+        return build_groups(self.model, stages, self.settings["draws"], self.settings["seed"])

@@ -1,0 +1,87 @@
+"""A fit's draws as the groups that ArviZ knows, held as plain xarray Datasets."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from dlm.common.arrays import Floats, Values, select_draws
+from dlm.inference.sample import Sample
+from dlm.priors.distributions import Fixed
+from dlm.results.fitted_model import FittedModel
+from dlm.results.tables import quantity_names
+
+#: The observed variable: the log of each index value.
+OBSERVED = "log_index"
+
+
+def build_groups(
+    model: FittedModel, stages: Mapping[str, Sample], draws: int, seed: int
+) -> dict[str, xr.Dataset]:
+    """Every group that applies to the model, with `draws` equally weighted posterior draws."""
+    rng = np.random.default_rng([seed, 1])
+    posterior = stages["posterior"]
+    chosen = posterior.resample(draws, rng, along=posterior.values["ofl"])
+    values = select_draws(posterior.values, chosen)
+    groups = {
+        stage: _scalars(model, values if stage == "posterior" else sample.values, stage)
+        for stage, sample in stages.items()
+        if len(sample)
+    }
+    groups["sample_stats"] = _by_draw({"source_draw": chosen.astype(float)}).astype(int)
+    if series := model._trajectories(values):
+        years = np.arange(model.stock.first_year, model.ofl_year + 1)
+        groups["trajectories"] = _by_draw(series, "year").astype("f4").assign_coords(year=years)
+    if model._likelihood is not None:
+        groups |= _observation_groups(model, values, rng)
+    return groups
+
+
+def _by_draw(values: Values, dimension: str = "") -> xr.Dataset:
+    """Arrays of shape (draw) or (dimension, draw) as one chain."""
+    size = next(iter(values.values())).shape[-1] if values else 0
+    variables = {
+        name: (("chain", "draw", dimension)[: array.ndim + 1], array.T[None])
+        for name, array in values.items()
+    }
+    return xr.Dataset(variables, {"chain": [0], "draw": np.arange(size)})
+
+
+def _scalars(model: FittedModel, values: Values, stage: str) -> xr.Dataset:
+    """Parameters and results, with those named like `q[survey]` gathered along `index`."""
+    indices = [index.name for index in model.stock.indices]
+    gathered: dict[str, Floats] = {}
+    for name in quantity_names(model, stage):
+        # A constant breaks ArviZ's densities and diagnostics.
+        if isinstance(model.priors.get(name), Fixed):
+            continue
+        stem, bracket, _ = name.partition("[")
+        gathered[stem] = (
+            np.stack([values[f"{stem}[{i}]"] for i in indices]) if bracket else values[name]
+        )
+    dataset = _by_draw(gathered, "index")
+    return dataset.assign_coords(index=indices) if "index" in dataset.dims else dataset
+
+
+def _observation_groups(
+    model: FittedModel, values: Values, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    likelihood = model._likelihood
+    assert likelihood is not None
+    expected = likelihood.expected(model._abundance(values), values)
+    variances = likelihood.variances(values)
+    squares = (likelihood.log_values[:, None] - expected) ** 2 / variances
+    by_group = {
+        "posterior_predictive": {OBSERVED: rng.normal(expected, np.sqrt(variances))},
+        "log_likelihood": {OBSERVED: -0.5 * (squares + np.log(2 * math.pi * variances))},
+    }
+    table = model.stock.index
+    coordinates = {
+        "observation": np.arange(len(table)),
+        "index_name": ("observation", table["index"].to_numpy(dtype=str)),
+        "index_year": ("observation", table["year"].to_numpy()),
+    }
+    groups = {name: _by_draw(data, "observation") for name, data in by_group.items()}
+    groups["observed_data"] = xr.Dataset({OBSERVED: ("observation", likelihood.log_values)})
+    return {name: group.assign_coords(coordinates) for name, group in groups.items()}

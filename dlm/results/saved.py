@@ -1,0 +1,148 @@
+"""The saved form of a fit: NetCDF groups, with settings as JSON. docs/formats.md describes it.
+
+Nothing in the file is code or a pickle, so reading one executes nothing.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dlm.advice.policy import Policy
+from dlm.common.arrays import Floats, Values
+from dlm.common.errors import InputError
+from dlm.common.files import PathLike, replacing
+from dlm.inference.sample import Sample
+from dlm.results.tables import TIMESERIES_COLUMNS
+from dlm.stock.index import COLUMNS as INDEX_COLUMNS
+from dlm.stock.stock import Stock
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "dlm_format_version"
+_JSON_FIELDS = ("specification", "settings", "diagnostics", "warnings", "provenance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """Everything in a saved fit."""
+
+    specification: Mapping[str, Any]
+    stock: Stock
+    settings: Mapping[str, Any]
+    diagnostics: Mapping[str, Any]
+    warnings: tuple[str, ...]
+    policy: Policy
+    provenance: Mapping[str, Any]
+    sample: Sample
+    prior: Values
+    groups: Mapping[str, xr.Dataset]
+    timeseries: pd.DataFrame
+
+
+def write(path: PathLike, contents: Contents) -> None:
+    """Write the file whole, or leave what was there."""
+    stock = contents.stock
+    records = {name: getattr(contents, name) for name in _JSON_FIELDS}
+    records["policy"] = contents.policy._to_table()
+    records["stock"] = {"name": stock.name, "units": stock.units, "notes": stock.notes}
+    attributes = {_VERSION_KEY: FORMAT_VERSION} | {k: json.dumps(v) for k, v in records.items()}
+    sample = _pack(contents.sample.values).assign(weight=("sample", contents.sample.weights))
+    groups = {
+        "/": xr.Dataset(attrs=attributes),
+        **contents.groups,
+        "constant_data": _pack_stock(stock),
+        "weighted_sample": sample,
+        "prior_sample": _pack(contents.prior),
+        "timeseries": _pack_table(contents.timeseries, "row"),
+    }
+    with replacing(path) as temporary:
+        xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf")
+
+
+def read(path: Path) -> Contents:
+    """Read a file of this or any earlier format version."""
+    if not path.is_file():
+        raise InputError("no such file. Check the name and the folder.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False) as tree:
+            _check_version(tree.attrs.get(_VERSION_KEY))
+            records = {k: json.loads(tree.attrs[k]) for k in (*_JSON_FIELDS, "policy", "stock")}
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        sample = groups.pop("weighted_sample")
+        return Contents(
+            specification=records["specification"],
+            stock=_unpack_stock(groups.pop("constant_data"), records["stock"]),
+            settings=records["settings"],
+            diagnostics=records["diagnostics"],
+            warnings=tuple(records["warnings"]),
+            policy=Policy._from_table(records["policy"]),
+            provenance=records["provenance"],
+            sample=Sample(_unpack(sample.drop_vars("weight")), sample["weight"].to_numpy()),
+            prior=_unpack(groups.pop("prior_sample")),
+            timeseries=_unpack_table(groups.pop("timeseries"), TIMESERIES_COLUMNS),
+            groups=groups,
+        )
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"is not a saved fit, or is damaged ({error}). Name a fit.nc that dlm wrote."
+        ) from None
+
+
+def _check_version(version: object) -> None:
+    if version is None:
+        raise InputError("is a NetCDF file, but not a fit saved by dlm.")
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"has format version {version}, and this dlm reads up to {FORMAT_VERSION}. Upgrade dlm."
+        )
+
+
+def _pack(values: Values) -> xr.Dataset:
+    """Scalars go in one array, because a name that holds a user's text may not suit NetCDF."""
+    scalars = [name for name, array in values.items() if array.ndim == 1]
+    variables: dict[str, Any] = {
+        name: ((f"{name}_row", "sample"), array) for name, array in values.items() if array.ndim > 1
+    }
+    variables["values"] = (("quantity", "sample"), np.stack([values[name] for name in scalars]))
+    return xr.Dataset(variables, {"quantity": scalars})
+
+
+def _unpack(dataset: xr.Dataset) -> dict[str, Floats]:
+    names = map(str, dataset["quantity"].to_numpy())
+    values = dict(zip(names, dataset["values"].to_numpy(), strict=True))
+    return values | {str(k): v.to_numpy() for k, v in dataset.data_vars.items() if k != "values"}
+
+
+def _pack_table(table: pd.DataFrame, dimension: str, prefix: str = "") -> xr.Dataset:
+    return xr.Dataset(
+        {
+            f"{prefix}{name}": (dimension, np.array(column.tolist()))
+            for name, column in table.items()
+            if len(table)
+        }
+    )
+
+
+def _unpack_table(dataset: xr.Dataset, columns: tuple[str, ...], prefix: str = "") -> pd.DataFrame:
+    return pd.DataFrame({name: dataset[prefix + name].to_numpy().tolist() for name in columns})
+
+
+def _pack_stock(stock: Stock) -> xr.Dataset:
+    dataset = _pack_table(stock.index, "observation", "observed_")
+    dataset["catch"] = ("year", "fleet"), stock.catch_by_fleet
+    return dataset.assign_coords(year=stock.years, fleet=list(stock.fleets))
+
+
+def _unpack_stock(dataset: xr.Dataset, labels: Mapping[str, Any]) -> Stock:
+    fleets = [str(name) for name in dataset["fleet"].to_numpy()]
+    catch = pd.DataFrame(dataset["catch"].to_numpy(), dataset["year"].to_numpy(), fleets)
+    has_index = "observation" in dataset.dims
+    index = _unpack_table(dataset, INDEX_COLUMNS, "observed_") if has_index else None
+    return Stock(catch, index, **labels)
