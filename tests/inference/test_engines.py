@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from support.targets import KNOWN, LOG_EVIDENCE
+
+from dlm.inference.adaptive import adaptive_importance
+from dlm.inference.importance import Batch, NoFeasibleDrawError, monte_carlo, sign_of_missed_mass
+from dlm.inference.target import LOG_LIKELIHOOD, Goal, StandardNormal, Target
+from dlm.inference.wetzel_punt import wetzel_punt
+
+ENGINES = [adaptive_importance, wetzel_punt, monte_carlo]
+
+
+def assert_recovers(run, known):
+    assert not run.problems
+    x, y = (run.sample.summarise(run.sample.values[name]) for name in "xy")
+    assert x["mean"] == pytest.approx(known.mean, abs=4 * x["mcse_mean"])
+    assert x["median"] == pytest.approx(known.median, abs=4 * x["mcse_median"])
+    assert y["mean"] == pytest.approx(known.second_mean, abs=4 * y["mcse_mean"])
+    error = run.diagnostics["log_evidence_mcse"]
+    assert run.diagnostics["log_evidence"] == pytest.approx(LOG_EVIDENCE, abs=4 * error)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", KNOWN)
+def test_the_default_scheme_recovers_known_targets(name, seed):
+    run = adaptive_importance(KNOWN[name].target(), Goal(ess=4000), np.random.default_rng(seed))
+    assert_recovers(run, KNOWN[name])
+    assert run.diagnostics["ess"] >= 4000
+
+
+@pytest.mark.parametrize("engine", [wetzel_punt, monte_carlo])
+def test_the_other_engines_recover_a_mild_target(engine):
+    known = KNOWN["skewed"]
+    assert_recovers(engine(known.target(), Goal(ess=2000), np.random.default_rng(1)), known)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_poor_sample_is_never_passed_off(engine):
+    def erratic(z, rng):
+        return {LOG_LIKELIHOOD: 12 * rng.standard_normal(z.shape[1])}
+
+    goal = Goal(ess=1, max_evaluations=30_000)
+    run = engine(Target(StandardNormal(3), erratic), goal, np.random.default_rng(1))
+    assert any("effective sample size" in problem for problem in run.problems)
+    assert any("may have been missed" in problem for problem in run.problems)
+    assert run.diagnostics["evaluations"] <= 30_000
+
+
+def test_one_outlying_weight_is_a_sign_of_missed_mass():
+    log_weights = np.random.default_rng(1).normal(0, 0.3, 20_000)
+
+    def batch():
+        return Batch(np.zeros((1, 20_000)), {LOG_LIKELIHOOD: log_weights}, np.zeros(20_000), 20_000)
+
+    assert sign_of_missed_mass(batch()) is None
+    log_weights[0] = np.log(200)
+    assert "one draw carries" in sign_of_missed_mass(batch())
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_no_feasible_draw_is_an_error(engine):
+    target = Target(StandardNormal(1), lambda z, _: {LOG_LIKELIHOOD: np.full(z.shape[1], -np.inf)})
+    with pytest.raises(NoFeasibleDrawError):
+        engine(target, Goal(ess=500, max_evaluations=10_000), np.random.default_rng(1))
+
+
+def test_a_rare_feasible_region_is_found():
+    target = Target(
+        StandardNormal(2), lambda z, _: {LOG_LIKELIHOOD: np.where(z[0] > 3.5, 0, -np.inf)}
+    )
+    run = adaptive_importance(target, Goal(ess=2000), np.random.default_rng(1))
+    assert not run.problems
+    error = run.diagnostics["log_evidence_mcse"]
+    assert run.diagnostics["log_evidence"] == pytest.approx(np.log(2.32629e-4), abs=4 * error)

@@ -1,0 +1,89 @@
+import dataclasses
+import json
+import math
+import shutil
+from pathlib import Path
+
+import h5py
+import pandas as pd
+import pytest
+import xarray as xr
+from support import stocks
+from support.stocks import CATCH, YEARS, quick_fit
+
+import dlm
+from dlm.advice import Policy
+from dlm.priors import LogNormal
+from dlm.results.arviz_compat import import_arviz
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def elaborate_model():
+    index = stocks.index_table().replace({"index": {"cpue": "Nord/Süd [a]"}}).assign(timing=0.5)
+    catch = pd.DataFrame({"trawl": 0.7 * CATCH, "line": 0.3 * CATCH}, index=YEARS)
+    return stocks.xdbsra(
+        stock=dlm.Stock(catch, index, name="Åland <b>", units="t", notes=["a note"]),
+        M={"max_age": 54},
+        fmsy_m=LogNormal(median=0.8, log_sd=0.3, truncate=(0.2, math.inf)),
+        q={"survey": LogNormal(median=0.3, log_sd=0.5)},
+        added_variance={"survey": 0.01},
+        catch_log_sd={1990: 0.3},
+        starting_depletion=0.9,
+    )
+
+
+@pytest.mark.parametrize("build", [stocks.dcac, stocks.dbsra, elaborate_model])
+def test_a_loaded_fit_is_the_one_that_was_saved(build, tmp_path):
+    fit = quick_fit(build())
+    fit = dataclasses.replace(fit, policy=Policy(p_star=0.3, fixed_catch={2021: 5}))
+    fit.save(tmp_path / "fit.nc")
+    dlm.load(tmp_path / "fit.nc").save(tmp_path / "fit.nc")
+    loaded = dlm.load(tmp_path / "fit.nc")
+    assert loaded.to_dict() == fit.to_dict()
+    assert loaded.model._specification() == fit.model._specification()
+    assert repr(loaded.model) == repr(fit.model)
+    assert loaded.model.stock.notes == fit.model.stock.notes
+    assert loaded.provenance == fit.provenance
+    pd.testing.assert_frame_equal(loaded.advice(), fit.advice(), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.timeseries(), fit.timeseries(), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.summary("post_model"), fit.summary("post_model"))
+    assert loaded._groups.keys() == fit._groups.keys()
+    for name, group in fit._groups.items():
+        xr.testing.assert_equal(loaded._groups[name], group)
+    assert loaded.model.fit(**loaded.settings).to_dict() == fit.to_dict()
+
+
+def test_xarray_and_arviz_open_the_file_without_dlm(tmp_path):
+    quick_fit(stocks.xdbsra()).save(tmp_path / "fit.nc")
+    with xr.open_datatree(tmp_path / "fit.nc") as tree:
+        assert tree.attrs["dlm_format_version"] == 1
+        assert json.loads(tree.attrs["settings"])["seed"] == 1
+        assert tree["trajectories"]["biomass"].shape == (1, 500, 41)
+    assert import_arviz().from_netcdf(tmp_path / "fit.nc")["posterior"]["ofl"].shape == (1, 500)
+
+
+def test_format_1_still_opens():
+    fit = dlm.load(FIXTURES / "fit_format_1.nc")
+    expected = json.loads((FIXTURES / "fit_format_1.json").read_text())
+    assert fit.summary()["median"].to_dict() == pytest.approx(expected["medians"])
+    assert fit.advice()["acl"].tolist() == pytest.approx(expected["acl"])
+    assert fit.model.priors["M"].source.citation
+    assert fit.idata["posterior"]["ofl"].size == fit.settings["draws"]
+
+
+def test_other_files_are_refused_plainly(tmp_path):
+    saved = FIXTURES / "fit_format_1.nc"
+    (tmp_path / "cut.nc").write_bytes(saved.read_bytes()[:5000])
+    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with h5py.File(shutil.copy(saved, tmp_path / "newer.nc"), "r+") as file:
+        file.attrs["dlm_format_version"] = 99
+    cases = {
+        "cut": "damaged",
+        "other": "not a fit",
+        "newer": "Upgrade dlm",
+        "absent": "no such file",
+    }
+    for name, message in cases.items():
+        with pytest.raises(dlm.InputError, match=f"{name}.nc: .*{message}"):
+            dlm.load(tmp_path / f"{name}.nc")

@@ -1,0 +1,1 @@
+"""Helpers and plain, slow implementations that the tests compare against."""
