@@ -5,30 +5,36 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dlm.common.errors import DlmWarning, InputError
-    from dlm.io import Assessment, load, read_assessment, read_stock
-    from dlm.models import DBSRA, DCAC, XDBSRA
+    from dlm.io import Assessment, import_ss3, load, read_assessment, read_stock
+    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS
     from dlm.results import Fit
-    from dlm.stock import Index, Stock
+    from dlm.stock import Curve, Fleet, Index, LifeHistory, Stock, Survey
 
 # Names are imported on first use, which keeps the command line quick to start.
 _HOMES = {
     "dlm.common.errors": ("DlmWarning", "InputError"),
-    "dlm.io": ("Assessment", "load", "read_assessment", "read_stock"),
-    "dlm.models": ("DBSRA", "DCAC", "XDBSRA"),
+    "dlm.io": ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"),
+    "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS"),
     "dlm.results": ("Fit",),
-    "dlm.stock": ("Index", "Stock"),
+    "dlm.stock": ("Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"),
 }
 
 __all__ = [
     "DBSRA",
     "DCAC",
     "XDBSRA",
+    "XSSS",
     "Assessment",
+    "Curve",
     "DlmWarning",
     "Fit",
+    "Fleet",
     "Index",
     "InputError",
+    "LifeHistory",
     "Stock",
+    "Survey",
+    "import_ss3",
     "load",
     "read_assessment",
     "read_stock",

@@ -1,6 +1,7 @@
 """Catch advice by year: OFL, ABC and ACL along a forecast of every posterior draw."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,9 +10,9 @@ import pandas as pd
 from scipy import special
 
 from dlm.advice import buffers
-from dlm.advice.policy import Policy
+from dlm.advice.policy import Policy, group_proxies
 from dlm.common.arrays import Floats
-from dlm.common.errors import InputError, list_years
+from dlm.common.errors import InputError, list_names, list_years
 from dlm.inference.sample import Sample
 
 COLUMNS = (
@@ -31,7 +32,10 @@ class Projection(Protocol):
     def depletion(self) -> Floats | None:
         """Depletion, or None for a method with no biomass."""
 
-    def after(self, catch: float) -> "Projection":
+    def catch_at(self, fraction: float) -> Floats:
+        """This year's catch at a fraction of the fishing rate that gives the OFL."""
+
+    def after(self, catch: float | Mapping[str, float]) -> "Projection":
         """The next year, with the same catch taken from every draw. Collapsed draws stay at 0."""
 
 
@@ -46,10 +50,13 @@ class Outlook:
     default_category: int
     #: Posterior median natural mortality, per year.
     m: float
+    fleets: tuple[str, ...]
+    #: The SPR behind the OFL, for a method that uses one.
+    spr_target: float | None = None
 
 
-def check_policy(policy: Policy, first_year: int) -> None:
-    """Refuse years in a policy that do not fit advice starting in `first_year`."""
+def check_policy(policy: Policy, first_year: int, fleets: tuple[str, ...]) -> None:
+    """Refuse a policy that does not fit these fleets, or advice starting in `first_year`."""
     last_year = first_year + policy.years - 1
     outside = [year for year in policy.fixed_catch if not first_year <= year <= last_year]
     if outside:
@@ -57,6 +64,17 @@ def check_policy(policy: Policy, first_year: int) -> None:
             f"fixed_catch has {list_years(outside)}, but the advice covers {first_year} to "
             f"{last_year}. Put earlier catches in the catch data."
         )
+    for year, catch in policy.fixed_catch.items():
+        if isinstance(catch, Mapping) and set(catch) != set(fleets):
+            raise InputError(
+                f"fixed_catch: {year} must name every fleet: {list_names(fleets, 30)}."
+            )
+    if isinstance(policy.buffer, Mapping):
+        lacking = set(range(first_year, last_year + 1)) - {*policy.buffer, *policy.fixed_catch}
+        if lacking:
+            raise InputError(
+                f"buffer has no value for {list_years(lacking)}. Add it, or cut years."
+            )
     if (
         policy.assessment_year is not None
         and not 0 <= policy.assessment_year - first_year + 1 <= 12
@@ -72,7 +90,7 @@ def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
 
     `attrs["basis"]` says in words how it was made, and `attrs["warnings"]` what to beware of.
     """
-    check_policy(policy, outlook.first_year)
+    check_policy(policy, outlook.first_year, outlook.fleets)
     sample, state, rule = outlook.sample, outlook.projection, policy.rule
     category = policy.category or outlook.default_category
     # For a lognormal this is the usual √ln(1 + CV²), but a few huge draws cannot sway it.
@@ -83,24 +101,45 @@ def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
     for year in years:
         row = dict.fromkeys(COLUMNS, math.nan) | _status(state, sample, policy)
         row["fixed"] = year in policy.fixed_catch
-        if row["fixed"]:
-            row["acl"] = policy.fixed_catch[year]
+        catch = policy.fixed_catch.get(year)
+        if catch is not None:
+            row["acl"] = total(catch)
         else:
-            age = year - (policy.assessment_year or outlook.first_year)
-            row["sigma"] = _sigma(policy, category, age, outlook.m, own_sigma)
-            row["buffer"] = buffers.buffer(row["sigma"], policy.p_star)
-            row["abc"] = row["buffer"] * row["ofl"]
-            ruled = rule is not None and state.depletion is not None
-            row["rule_multiplier"] = rule(row["depletion"]) if rule and ruled else 1.0
-            row["acl"] = row["rule_multiplier"] * row["abc"]
-        row["p_overfishing"] = sample.mean(row["acl"] > state.ofl)
+            given = policy.buffer[year] if isinstance(policy.buffer, Mapping) else policy.buffer
+            if given is None:
+                age = year - (policy.assessment_year or outlook.first_year)
+                row["sigma"] = _sigma(policy, category, age, outlook.m, own_sigma)
+            row["buffer"] = buffers.buffer(row["sigma"], policy.p_star) if given is None else given
+            row["rule_multiplier"] = (
+                rule(row["depletion"]) if rule and state.depletion is not None else 1.0
+            )
+            row["abc"] = _limit(state, sample, policy, row["ofl"], row["buffer"], 1.0)
+            row["acl"] = catch = _limit(
+                state, sample, policy, row["ofl"], row["buffer"], row["rule_multiplier"]
+            )
+        row["p_overfishing"] = sample.mean(row["acl"] > state.ofl * (1 + 1e-12))
         rows.append(row)
         if year != years[-1]:
-            state = state.after(row["acl"])
+            state = state.after(catch)
     table = pd.DataFrame(rows, index=pd.Index(list(years), name="year"))
     table.attrs["basis"] = _basis(policy, category, own_sigma, state.depletion is not None)
-    table.attrs["warnings"] = _warnings(table, policy, own_sigma)
+    table.attrs["warnings"] = _warnings(table, policy, own_sigma, outlook.spr_target)
     return table
+
+
+def total(catch: float | Mapping[str, float]) -> float:
+    """A catch, summed if it is given by fleet."""
+    return math.fsum(catch.values()) if isinstance(catch, Mapping) else float(catch)
+
+
+def _limit(
+    state: Projection, sample: Sample, policy: Policy, ofl: float, buffer: float, cut: float
+) -> float:
+    if policy.scales_f is None:
+        return cut * (buffer * ofl)
+    if policy.scales_f == "rule":
+        return buffer * sample.median(state.catch_at(cut))
+    return sample.median(state.catch_at(cut * buffer))
 
 
 def _status(state: Projection, sample: Sample, policy: Policy) -> dict[str, float]:
@@ -122,19 +161,33 @@ def _sigma(policy: Policy, category: int, age: int, m: float, own_sigma: float) 
 
 def _basis(policy: Policy, category: int, own_sigma: float, has_biomass: bool) -> str:
     basis = policy.describe(category, has_biomass)
-    if policy.sigma == "time-varying" and own_sigma > buffers.time_varying_sigma(category, 0, 0):
+    if (
+        policy.buffer is None
+        and policy.sigma == "time-varying"
+        and own_sigma > buffers.time_varying_sigma(category, 0, 0)
+    ):
         basis += f"; sigma starts from the stock's own {own_sigma:.2f}"
     return basis
 
 
-def _warnings(table: pd.DataFrame, policy: Policy, own_sigma: float) -> list[str]:
+def _warnings(
+    table: pd.DataFrame, policy: Policy, own_sigma: float, spr: float | None
+) -> list[str]:
     found = []
+    if policy.group and spr and spr != (proxy := group_proxies(policy.group)["spr_target"]):
+        found.append(
+            f"The OFL is at an SPR of {spr:g}, but the proxy for {policy.group} is {proxy:g}. To "
+            "use that, fit again with it as the model's spr_target."
+        )
+    unbuffered = table.index[table["buffer"] == 1]
+    if len(unbuffered) and own_sigma > 0:
+        found.append(f"There is no buffer in {list_years(unbuffered)}: the ABC equals the OFL.")
     if policy.rule and table["depletion"].isna().all():
         found.append(
             f"This method has no biomass, so the {policy.rule} rule cannot be applied and the ACL "
             "equals the ABC."
         )
-    if own_sigma > table["sigma"].min():
+    if own_sigma > np.nan_to_num(table["sigma"].to_numpy(), nan=np.inf).min():
         found.append(
             f"The posterior of the OFL has sigma {own_sigma:.2f}, more than the "
             f"{table['sigma'].min():.2f} behind the buffer, so the risk may exceed P*."

@@ -8,11 +8,13 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from dlm.advice.control_rules import ControlRule
-from dlm.common.errors import unknown_name
+from dlm.common.errors import InputError, unknown_name
 from dlm.common.records import Count, Fraction, Integer, NonNegative, Number, Record
 from dlm.priors.catalogue import library
 
 MAX_ADVICE_YEARS = 12
+#: The settings that a given buffer replaces.
+RISK_SETTINGS = ("p_star", "category", "sigma", "assessment_year")
 
 
 def _named_rule(value: object) -> object:
@@ -50,13 +52,18 @@ class Policy(Record):
     years
         How many years to advise on, from the one after the last catch.
     fixed_catch
-        Catches already set, by year. They are removed in place of the ACL.
+        Catches already set, by year: a total, or a dict by fleet. They replace the ACL.
     assessment_year
         The year from which sigma ages. By default the year after the last catch.
     control_rule
         "40-10", "25-5" or any other pair of percentages, in place of the group's rule.
     overfished
         The depletion below which the stock is overfished, in place of the group's.
+    buffer
+        ABC / OFL, as one number or by year, in place of P* and sigma.
+    scales_f
+        What scales the fishing rate rather than the catch: "rule" is Stock Synthesis's control
+        rule method 3, and "rule-and-buffer" its method 1.
     """
 
     group: str | None = None
@@ -66,14 +73,19 @@ class Policy(Record):
         "time-varying"
     )
     years: Annotated[Count, Field(le=MAX_ADVICE_YEARS)] = MAX_ADVICE_YEARS
-    fixed_catch: Mapping[int, NonNegative] = field(default_factory=dict)
+    fixed_catch: Mapping[int, NonNegative | Mapping[str, NonNegative]] = field(default_factory=dict)
     assessment_year: Integer | None = None
     control_rule: Annotated[ControlRule | str | None, BeforeValidator(_named_rule)] = None
     overfished: Fraction | None = None
+    buffer: Fraction | Mapping[int, Fraction] | None = None
+    scales_f: Literal["rule", "rule-and-buffer"] | None = None
 
     def _check(self) -> None:
         if self.group is not None:
             group_proxies(self.group)
+        chosen = [name for name in RISK_SETTINGS if getattr(self, name) != getattr(Policy, name)]
+        if self.buffer is not None and chosen:
+            raise InputError(f"buffer replaces {', '.join(chosen)}. Remove one or the other.")
 
     def describe(self, default_category: int, has_biomass: bool = True) -> str:
         """The policy in one line."""
@@ -81,7 +93,9 @@ class Policy(Record):
         if not isinstance(self.sigma, str):
             sigma = f"sigma {self.sigma:g}"
         rule = f"{self.rule} rule" if self.rule and has_biomass else "no control rule"
-        return f"P* {self.p_star:g}, {sigma}, {rule}"
+        buffer = f"P* {self.p_star:g}, {sigma}" if self.buffer is None else "buffers as given"
+        scaled = f", F scaled by the {self.scales_f.replace('-', ' ')}" if self.scales_f else ""
+        return f"{buffer}, {rule}{scaled}"
 
     @property
     def rule(self) -> ControlRule | None:

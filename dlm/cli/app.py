@@ -51,7 +51,7 @@ def demo(out: Out = None) -> None:
 
 @app.command()
 def init(
-    method: Annotated[str, typer.Argument(metavar="METHOD", help="dcac, dbsra or xdbsra.")],
+    method: Annotated[str, typer.Argument(metavar="METHOD", help="dcac, dbsra, xdbsra or xsss.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
 ) -> None:
     """Write a commented assessment file, with example data."""
@@ -93,6 +93,21 @@ def fit(
         given = {"engine": engine, "seed": seed, "draws": draws}
         overrides = {name: value for name, value in given.items() if value is not None}
         raise typer.Exit(fit_files(files, overrides, out, as_json))
+
+
+@app.command("import-ss3")
+def import_ss3(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder with starter.ss.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write assessment.toml.")],
+    fixed: Annotated[
+        bool, typer.Option("--fixed", help="Hold each parameter at its value.")
+    ] = False,
+) -> None:
+    """Turn Stock Synthesis 3.30 files into an XSSS assessment."""
+    with guarded():
+        from dlm.cli.starter import import_model
+
+        import_model(folder, out, fixed)
 
 
 @app.command()

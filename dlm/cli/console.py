@@ -1,5 +1,6 @@
 """Plain text for the terminal: results on standard output, all else on standard error."""
 
+import functools
 import math
 import re
 import shutil
@@ -26,6 +27,12 @@ def tell(text: str) -> None:
     """Print progress, a warning or an error."""
     sys.stdout.flush()
     _write(text, sys.stderr)
+
+
+@functools.cache
+def tell_once(text: str) -> None:
+    """Print a notice, unless this process already has."""
+    tell(text)
 
 
 def _write(text: str, stream: TextIO) -> None:

@@ -14,6 +14,7 @@ from dlm.cli.console import (
     figure,
     say,
     tell,
+    tell_once,
     tell_warnings,
     wrapped,
 )
@@ -65,7 +66,7 @@ def fit_file(
     assessment = read_assessment(path)
     if out is not None:
         prepare_folder(out, RESULT_FILES, assessment.inputs)
-    with located(path), announcing_compilation(tell):
+    with located(path), announcing_compilation(tell_once):
         fit = assessment.fit(**overrides)
         advice = fit.advice()
     if out is not None:

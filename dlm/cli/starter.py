@@ -1,9 +1,9 @@
-"""`dlm init` and `dlm demo`, which share the bundled simulated stock."""
+"""Ways to start an assessment: `dlm demo`, `dlm init` and `dlm import-ss3`."""
 
 import tomllib
 from pathlib import Path
 
-from dlm.cli.console import say, tell
+from dlm.cli.console import say, tell, wrapped
 from dlm.common.errors import InputError, list_names, unknown_name
 from dlm.common.files import replacing
 
@@ -25,14 +25,35 @@ def write_example(method: str, folder: Path) -> None:
         with replacing(folder / name) as temporary:
             temporary.write_bytes(original.read_bytes())
     say(f"Wrote {list_names(copies)} to {folder}. The data are simulated: replace them with yours.")
+    _say_next_steps(folder)
+
+
+def import_model(folder: Path, out: Path, fixed: bool) -> None:
+    """Import Stock Synthesis files, and say what was left out and assumed."""
+    from dlm.common.compiled import announcing_compilation
+    from dlm.io.ss3 import import_ss3
+
+    with announcing_compilation(tell):
+        imported = import_ss3(folder, out, fixed=fixed)
+    say(f"Wrote {imported.path} and its tables.")
+    for title, items in (("Left out:", imported.left_out), ("To check:", imported.notes)):
+        if items:
+            say("\n".join([title, *(wrapped(f"- {item}", "  ") for item in items)]))
+    _say_next_steps(out)
+
+
+def _say_next_steps(folder: Path) -> None:
     say(f"Next: dlm check {folder / 'assessment.toml'}")
     say(f"Then: dlm fit {folder / 'assessment.toml'} --out {folder / 'results'}")
 
 
 def run_demo(out: Path | None) -> int:
-    """Fit the XDB-SRA example, and return the exit code."""
+    """Fit the two index-based examples, and return the exit code."""
     from dlm.cli.fit import fit_file, show_fit
 
-    code = show_fit(*fit_file(EXAMPLES / "xdbsra.toml", {}, out), out)
-    tell("To start on your own stock: dlm init xdbsra my-stock")
-    return code
+    codes = []
+    for method, folder in (("xdbsra", out), ("xsss", out and out / "xsss")):
+        codes.append(show_fit(*fit_file(EXAMPLES / f"{method}.toml", {}, folder), folder))
+    say("One stock, two methods: the gap between their OFLs is real model uncertainty.")
+    tell("To start on your own stock: dlm init xdbsra my-stock, or dlm init xsss my-stock")
+    return max(codes)

@@ -1,8 +1,8 @@
 """How kernels are compiled.
 
-Kernels release the interpreter lock, so batches run on ordinary threads. The only fast-math
-flag is fused multiply-add: the others would break tests for NaN and infinity, and would let
-the order of sums depend on the compiler.
+Kernels release the interpreter lock, so batches run on ordinary threads. Their only fast-math
+flag is fused multiply-add: the others would break tests for NaN and infinity, and the rounding
+that `vector_math` relies on.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,19 +15,33 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# Helpers allocate nothing, so they need no reference counts. Only compiled code may call them:
+# leaving out their entry points from Python halves the time to compile.
+_INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, and keep the machine code on disk where some folder is writable."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, _nrt=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(_nrt=True, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it, so that their loops can vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def step(function: Function) -> Function:
+    """Compile a part of a kernel that is too large to inline."""
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
+def summing(function: Function) -> Function:
+    """Compile a sum whose terms may be regrouped, so that it vectorises."""
+    options = {**_INNER, "fastmath": {"contract", "reassoc"}}
+    return cast(Function, numba.njit(forceinline=True, **options)(function))
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]

@@ -4,6 +4,7 @@ The unknown is the *pressure*: catch relative to the size of the stock, so that 
 an infinite stock and the largest stock is the first root. Depletion need not fall steadily with
 pressure. The search therefore walks up from zero in steps that move no year's depletion by
 much, looks into any dip that it steps over, and closes the first bracket by Newton's method.
+A model whose depletion does fall steadily may start from a guess, and give no derivatives.
 """
 
 import math
@@ -19,7 +20,8 @@ from dlm.common.compiled import inline, kernel
 ShootFn: TypeAlias = Callable[[Floats, Ints], Floats]
 
 #: Depletion in the target year; its derivative by pressure; and the largest such derivative, in
-#: absolute value, of any year up to it. A model whose depletion is monotone gives a swing of 0.
+#: absolute value, of any year up to it. A monotone model gives a swing of 0, and may give a
+#: slope of NaN, for which the secant stands in.
 VALUE, SLOPE, SWING = range(3)
 
 MAX_PASSES = 300
@@ -32,17 +34,20 @@ _HOPELESS = -2.0
 
 # Rows of the search state. LOW is the highest pressure known to precede every root. SIDE is
 # the sign of the miss with no catch, which is negative only for a stock that starts depleted.
-_TRIAL, _LOW, _LOW_MISS, _LOW_SLOPE, _HIGH, _SIDE, _ROOT = range(7)
+_TRIAL, _LOW, _LOW_MISS, _LOW_SLOPE, _HIGH, _SIDE, _LAST, _LAST_MISS, _GUESS, _ROOT = range(10)
 
 
-def solve_pressure(shoot_fn: ShootFn, target: Floats) -> Floats:
+def solve_pressure(shoot_fn: ShootFn, target: Floats, guess: Floats | None = None) -> Floats:
     """The smallest positive pressure that meets each target depletion.
 
     Returns NaN where there is none, and infinity where the search does not settle.
     """
-    state = np.zeros((7, len(target)))
+    state = np.zeros((10, len(target)))
     state[_HIGH] = state[_ROOT] = np.inf
     state[_LOW_MISS] = np.nan
+    if guess is not None:
+        state[_TRIAL] = state[_GUESS] = guess
+        state[_SIDE], state[_LAST_MISS] = 1.0, 1 - target
     active = np.arange(len(target))
     for _ in range(MAX_PASSES):
         if not len(active):
@@ -61,10 +66,16 @@ def _advance(state: Floats, active: Ints, shots: Floats, target: Floats) -> Ints
         trial, low, high = state[_TRIAL, draw], state[_LOW, draw], state[_HIGH, draw]
         low_miss, low_slope = state[_LOW_MISS, draw], state[_LOW_SLOPE, draw]
         value, swing = shots[VALUE, position], shots[SWING, position]
+        first = state[_GUESS, draw]
         if trial == 0.0:
             state[_SIDE, draw] = 1.0 if value > target[draw] else -1.0
         side = state[_SIDE, draw]
         miss, slope = side * (value - target[draw]), side * shots[SLOPE, position]
+        by_secant = math.isnan(slope) and swing == 0.0
+        if by_secant:
+            last, last_miss = state[_LAST, draw], state[_LAST_MISS, draw]
+            slope = (miss - last_miss) / (trial - last)
+            state[_LAST, draw], state[_LAST_MISS, draw] = trial, miss
         newton = trial - miss / slope
 
         if (miss > 0.0 and value < _HOPELESS) or (trial == 0.0 and not miss > 0.0):
@@ -88,12 +99,16 @@ def _advance(state: Floats, active: Ints, shots: Floats, target: Floats) -> Ints
             else:
                 high = state[_HIGH, draw] = trial
             following = newton if low < newton < high and slope < 0.0 else 0.5 * (low + high)
-            if miss > 0.0:
+            if by_secant and high == math.inf:
+                following = min(following, 3.0 * low)
+            elif by_secant and miss * last_miss > 0.0 and abs(miss) > 0.5 * abs(last_miss):
+                following = 0.5 * (low + high)  # the secant is creeping along one side
+            elif miss > 0.0:
                 following = min(following, low + _STRIDE / swing)
             elif overstepped:
                 following = 0.5 * (low + high)
 
-        if high - low <= 1e-14 * low or not math.isfinite(following):
+        if high - low <= 1e-14 * low + 1e-12 * first or not math.isfinite(following):
             # Depletion jumps past the target, or does not respond to pressure at all.
             state[_ROOT, draw] = np.nan
             continue

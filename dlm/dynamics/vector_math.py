@@ -1,4 +1,4 @@
-"""Logarithm and exponential written so that loops over draws vectorise.
+"""Logarithm, exponential and sums, written so that loops vectorise.
 
 A call to the C library stops the compiler from using vector instructions. These versions use
 arithmetic and bit operations alone, and are accurate to a few units in the last place.
@@ -11,7 +11,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from dlm.common.compiled import inline
+from dlm.common.arrays import Floats
+from dlm.common.compiled import inline, summing
 
 # ln 2 in two parts; the first has trailing zero bits, so its integer multiples are exact.
 _LN2_HIGH = math.ldexp(math.floor(math.ldexp(math.log(2), 32)), -32)
@@ -67,3 +68,21 @@ def exp_and_expm1(x: float) -> tuple[float, float]:
     power: float = _from_bits((_to_bits(shifted) + 1023) << 52)
     growth = power * (rest * series)
     return power + growth, (power - 1.0) + growth
+
+
+@summing
+def dot(a: Floats, b: Floats) -> float:
+    """Σ a·b."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@summing
+def dot3(a: Floats, b: Floats, c: Floats) -> float:
+    """Σ a·b·c."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i] * c[i]
+    return total

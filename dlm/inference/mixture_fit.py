@@ -29,7 +29,8 @@ def weighted_moments(points: Floats, weights: Floats, fallback: Floats) -> tuple
 
 def cholesky(covariances: Floats) -> Floats:
     """Cholesky factors, with the diagonal raised just enough to outweigh rounding."""
-    return np.linalg.cholesky(covariances * (1 + 1e-10 * np.eye(covariances.shape[-1])))
+    raised = covariances * (1 + 1e-10 * np.eye(covariances.shape[-1]))
+    return np.asarray(np.linalg.cholesky(raised), dtype=float)
 
 
 def fit_mixture(

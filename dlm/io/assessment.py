@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from dlm.advice.forecast import check_policy
-from dlm.advice.policy import Policy
+from dlm.advice.policy import Policy, group_proxies
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.files import PathLike, read_toml
 from dlm.common.records import Record
-from dlm.io.specification import build_model
+from dlm.io.specification import build_model, method_named
 from dlm.io.stock_files import DataFiles, locate
 from dlm.models.base import Model
 from dlm.models.fitting import FitOptions
@@ -67,14 +67,24 @@ def read_assessment(path: PathLike) -> Assessment:
             folders = _LibraryTable._from_table(tables["library"]).folders
         with located("[fit]"):
             FitOptions._from_table(tables["fit"])
-        stock = files.read(path.parent)
-        names = Library(*(locate(folder, path.parent) for folder in folders))
-        model = build_model(stock, tables["model"], tables["priors"], names)
         with located("[advice]"):
             policy = Policy._from_table(tables["advice"])
-            check_policy(policy, model.ofl_year)
+        stock = files.read(path.parent)
+        names = Library(*(locate(folder, path.parent) for folder in folders))
+        model = build_model(stock, _with_proxy(tables["model"], policy), tables["priors"], names)
+        with located("[advice]"):
+            check_policy(policy, model.ofl_year, stock.fleets)
     inputs = (path, *files.paths(path.parent))
     return Assessment(model=model, options=tables["fit"], policy=policy, inputs=inputs)
+
+
+def _with_proxy(settings: Mapping[str, Any], policy: Policy) -> Mapping[str, Any]:
+    """Take the SPR target from the advice's group, for a method that has one."""
+    with located("[model]"):
+        uses_spr = "method" in settings and hasattr(method_named(settings["method"]), "spr_target")
+    if uses_spr and policy.group:
+        return {"spr_target": group_proxies(policy.group)["spr_target"], **settings}
+    return settings
 
 
 def _tables(content: Mapping[str, Any]) -> dict[str, Any]:

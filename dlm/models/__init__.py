@@ -3,7 +3,8 @@
 from dlm.models.base import Model
 from dlm.models.dbsra import DBSRA, XDBSRA
 from dlm.models.dcac import DCAC
+from dlm.models.xsss import XSSS
 
-METHODS: dict[str, type[Model]] = {kind.method: kind for kind in (DCAC, DBSRA, XDBSRA)}
+METHODS: dict[str, type[Model]] = {kind.method: kind for kind in (DCAC, DBSRA, XDBSRA, XSSS)}
 
-__all__ = ["DBSRA", "DCAC", "XDBSRA", "Model"]
+__all__ = ["DBSRA", "DCAC", "XDBSRA", "XSSS", "Model"]

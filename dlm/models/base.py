@@ -247,6 +247,7 @@ class Model(Record, ABC):
             sample=sample,
             default_category=self._category,
             m=sample.median(self._mean_m(sample.values)),
+            fleets=self.stock.fleets,
         )
 
     def _mean_m(self, values: Values) -> Floats:

@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from dlm.advice.forecast import total
 from dlm.common.arrays import Floats, Values
 from dlm.common.errors import InputError
 from dlm.common.records import Count, Integer
@@ -126,7 +128,7 @@ class DBSRA(Model):
     def _projection(self, values: Values) -> "_Projection":
         constants, start, _ = self._inputs(values)
         path = np.vstack([self._history(start), self._depletion_path(values)[1:]])
-        return _Projection(constants, path[-self.age_at_maturity :], values["b0"], values["umsy"])
+        return _Projection(constants, path[-self.age_at_maturity :], values)
 
     def _posterior_cautions(self, sample: Sample) -> list[str]:
         share = sample.mean(sample.values["peak_depletion"] > _OVERSHOOT)
@@ -204,8 +206,7 @@ class _Projection:
     constants: Floats
     #: Depletion in the last `lag` years, ending with this one.
     history: Floats
-    b0: Floats
-    umsy: Floats
+    values: Values
 
     @property
     def depletion(self) -> Floats:
@@ -213,9 +214,17 @@ class _Projection:
 
     @property
     def ofl(self) -> Floats:
-        return self.umsy * self.b0 * self.depletion
+        return self.values["umsy"] * self.values["b0"] * self.depletion
 
-    def after(self, catch: float) -> "_Projection":
-        removed = np.full((1, 1), float(catch))
-        following = delay_difference.project(self.constants, self.history, removed, self.b0)[-1:]
+    def catch_at(self, fraction: float) -> Floats:
+        rate = delay_difference.exploitation_rate(
+            self.values["M"], fraction * self.values["fmsy_m"]
+        )
+        return rate * self.values["b0"] * self.depletion
+
+    def after(self, catch: float | Mapping[str, float]) -> "_Projection":
+        removed = np.full((1, 1), total(catch))
+        following = delay_difference.project(
+            self.constants, self.history, removed, self.values["b0"]
+        )[-1:]
         return dataclasses.replace(self, history=np.vstack([self.history[1:], following]))

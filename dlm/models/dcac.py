@@ -97,5 +97,8 @@ class _ConstantYield:
     ofl: Floats
     depletion: None = None
 
-    def after(self, catch: float) -> "_ConstantYield":
+    def catch_at(self, fraction: float) -> Floats:
+        return fraction * self.ofl
+
+    def after(self, catch: object) -> "_ConstantYield":
         return self

@@ -18,7 +18,8 @@ _LOG_2PI = math.log(2 * math.pi)
 class IndexLikelihood:
     """ln I = ln q + ln(abundance) + normal error, for every observation of every index.
 
-    The error's variance is log_se² plus the index's added variance. ln q has a normal prior, or a
+    The error's variance is log_se² plus the index's added variance or, as in Stock Synthesis,
+    the square of log_se plus its added sd. ln q has a normal prior, or a
     flat one of density 1; either integrates out exactly (Wetzel 2016, equation B.7).
     Observations are stacked index by index, and by year within each.
     """
@@ -39,7 +40,8 @@ class IndexLikelihood:
         #: The mean and sd of each index's ln q, or None for a flat prior.
         self.log_q_priors = [_log_q_prior(i.name, priors.get(f"q[{i.name}]")) for i in indices]
         for index in indices:
-            if priors[f"added_variance[{index.name}]"].support[1] == 0 and not index.log_se.all():
+            added = priors.get(f"added_sd[{index.name}]") or priors[f"added_variance[{index.name}]"]
+            if added.support[1] == 0 and not index.log_se.all():
                 raise InputError(
                     f"index {index.name!r} has observations with no error: give it a log_se above "
                     "0, or an added_variance."
@@ -54,9 +56,14 @@ class IndexLikelihood:
 
     def variances(self, values: Values) -> Floats:
         """The variance of each log observation: (observation, draw)."""
-        return np.vstack(
-            [i.log_se[:, None] ** 2 + values[f"added_variance[{i.name}]"] for i in self.indices]
-        )
+        return np.vstack([self.variance(index, values) for index in self.indices])
+
+    @staticmethod
+    def variance(index: Index, values: Values) -> Floats:
+        """The variance of each log observation of one index."""
+        if f"added_sd[{index.name}]" in values:
+            return (index.log_se[:, None] + values[f"added_sd[{index.name}]"]) ** 2
+        return index.log_se[:, None] ** 2 + values[f"added_variance[{index.name}]"]
 
     def evaluate(self, abundance: Floats, values: Values) -> dict[str, Floats]:
         """The log density of the log observations, and a draw of each q given the rest."""

@@ -16,6 +16,12 @@ DEPLETION = Parameter("depletion (biomass / unfished biomass)", upper=1.0)
 STARTING_DEPLETION = Parameter("starting depletion", upper=1.0, closed_at=(1.0,), kind="depletion")
 CATCH_MULTIPLIER = Parameter("true / reported catch", skewed=True)
 ADDED_VARIANCE = Parameter("added variance", closed_at=(0.0,), skewed=True)
+ADDED_SD = Parameter("added sd", closed_at=(0.0,), skewed=True)
+STEEPNESS = Parameter("steepness", lower=0.2, upper=1.0, closed_at=(1.0,))
+RECRUITMENT = Parameter("unfished recruitment", skewed=True)
+ASYMPTOTIC_LENGTH = Parameter("asymptotic length", skewed=True)
+GROWTH_RATE = Parameter("the growth rate k", upper=10.0, skewed=True)
+AGE_AT_ZERO_LENGTH = Parameter("t0", lower=-50.0, upper=2.0)
 CATCHABILITY = Parameter("catchability", skewed=True)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dlm.advice.forecast import catch_advice
-from dlm.advice.policy import Policy
+from dlm.advice.policy import RISK_SETTINGS, Policy
 from dlm.common.arrays import Values
 from dlm.common.errors import unknown_name, warn
 from dlm.common.files import PathLike
@@ -85,7 +85,8 @@ class Fit:
         """OFL, buffer, ABC and ACL by year, with each year's risks.
 
         Takes the keywords of `dlm.advice.Policy`: group, p_star, category, sigma, years,
-        fixed_catch, assessment_year, control_rule and overfished. ABC = buffer × median OFL, and
+        fixed_catch, assessment_year, control_rule, overfished, buffer and scales_f. By default
+        ABC = buffer × median OFL, and
         ACL = rule_multiplier × ABC. The same ACL is removed from every draw, year by year.
         """
         table = catch_advice(self.model._outlook(self._sample), self._policy_with(choices))
@@ -155,6 +156,10 @@ class Fit:
 
     def _policy_with(self, choices: Mapping[str, Any]) -> Policy:
         current = {f.name: getattr(self.policy, f.name) for f in dataclasses.fields(Policy)}
+        if set(RISK_SETTINGS) & choices.keys():
+            current["buffer"] = None
+        elif choices.get("buffer") is not None:
+            current = {k: v for k, v in current.items() if k not in RISK_SETTINGS}
         return Policy._from_table({**current, **choices})
 
     def _stage(self, stage: str) -> Sample:

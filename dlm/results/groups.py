@@ -57,9 +57,9 @@ def _scalars(model: FittedModel, values: Values, stage: str) -> xr.Dataset:
         if isinstance(model.priors.get(name), Fixed):
             continue
         stem, bracket, _ = name.partition("[")
-        gathered[stem] = (
-            np.stack([values[f"{stem}[{i}]"] for i in indices]) if bracket else values[name]
-        )
+        # An index with another kind of added error has none of this kind.
+        rows = [values.get(f"{stem}[{index}]", 0 * values[name]) for index in indices]
+        gathered[stem] = np.stack(rows) if bracket else values[name]
     dataset = _by_draw(gathered, "index")
     return dataset.assign_coords(index=indices) if "index" in dataset.dims else dataset
 

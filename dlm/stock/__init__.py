@@ -1,6 +1,9 @@
-"""Catch and abundance indices: immutable, and validated once."""
+"""Catch, indices and life history: immutable, and validated once."""
 
+from dlm.stock.curves import Curve
+from dlm.stock.gear import Fleet, Survey
 from dlm.stock.index import Index
+from dlm.stock.life_history import LifeHistory
 from dlm.stock.stock import Stock
 
-__all__ = ["Index", "Stock"]
+__all__ = ["Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"]

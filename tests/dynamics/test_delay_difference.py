@@ -5,9 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import plain_dbsra
+from support.compiled import from_python
 from support.stocks import CATCH
 
 from dlm.dynamics import delay_difference as dd
+
+production = from_python(dd.production)
 
 
 def constants(m, fmsy_m, theta, lagged=True):
@@ -24,16 +27,16 @@ def test_the_shape_is_lamberts():
 def test_production_is_foxs_at_the_singularity(offset):
     coefficients = constants(0.1, 0.8, 1 / math.e + offset)
     fox = -plain_dbsra.umsy(0.1, 0.8) * 0.6 * math.log(0.6)
-    assert dd.production(0.6, coefficients, 0)[0] == pytest.approx(fox, rel=1e-7)
+    assert production(0.6, coefficients, 0)[0] == pytest.approx(fox, rel=1e-7)
 
 
 @given(st.floats(0.03, 0.95), st.floats(0.01, 1.3))
 def test_production_peaks_at_msy_and_has_the_stated_slope(theta, x):
     coefficients = constants(0.2, 1.0, theta)
     msy = plain_dbsra.umsy(0.2, 1.0) * theta
-    assert dd.production(theta, coefficients, 0) == pytest.approx((msy, 0), abs=1e-12)
-    above, below = (dd.production(x + step, coefficients, 0)[0] for step in (1e-7, -1e-7))
-    slope = dd.production(x, coefficients, 0)[1]
+    assert production(theta, coefficients, 0) == pytest.approx((msy, 0), abs=1e-12)
+    above, below = (production(x + step, coefficients, 0)[0] for step in (1e-7, -1e-7))
+    slope = production(x, coefficients, 0)[1]
     assert slope == pytest.approx((above - below) / 2e-7, rel=1e-4, abs=1e-5)
     assert (above < 0) == (x + 1e-7 > 1)
 

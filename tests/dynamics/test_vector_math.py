@@ -1,14 +1,17 @@
 import numpy as np
+from support.compiled import from_python
 
 from dlm.dynamics import vector_math
+
+log, exp_and_expm1 = from_python(vector_math.log), from_python(vector_math.exp_and_expm1)
 
 
 def test_log_is_accurate():
     x = np.r_[np.geomspace(1e-300, 1e300, 2001), 1 + np.linspace(-0.4, 0.5, 2001), 1, 1 + 1e-12]
-    np.testing.assert_allclose([vector_math.log(v) for v in x], np.log(x), rtol=1e-15)
+    np.testing.assert_allclose([log(v) for v in x], np.log(x), rtol=1e-15)
 
 
 def test_exp_and_expm1_are_accurate():
     x = np.r_[np.linspace(-700, 700, 2001), np.linspace(-2, 2, 2001), np.geomspace(1e-200, 1, 99)]
-    ours = np.array([vector_math.exp_and_expm1(v) for v in x])
+    ours = np.array([exp_and_expm1(v) for v in x])
     np.testing.assert_allclose(ours, np.c_[np.exp(x), np.expm1(x)], rtol=1e-15)

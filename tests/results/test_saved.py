@@ -33,7 +33,20 @@ def elaborate_model():
     )
 
 
-@pytest.mark.parametrize("build", [stocks.dcac, stocks.dbsra, elaborate_model])
+def age_structured_model():
+    return stocks.xsss(
+        life_history=stocks.LIFE | {"male": {"linf": 45}, "plus_group_decay": "3.24"},
+        fleets={"catch": {"blocks": [{"years": (2000, 2020), "selectivity": {}}]}},
+        surveys={"cpue": {"selectivity": "catch", "averaged": True}},
+        added_sd={"cpue": 0.1},
+        k=LogNormal(median=0.15, log_sd=0.05),
+        recruitment_deviations={1990: 0.3},
+    )
+
+
+@pytest.mark.parametrize(
+    "build", [stocks.dcac, stocks.dbsra, elaborate_model, age_structured_model]
+)
 def test_a_loaded_fit_is_the_one_that_was_saved(build, tmp_path):
     fit = quick_fit(build())
     fit = dataclasses.replace(fit, policy=Policy(p_star=0.3, fixed_catch={2021: 5}))

@@ -44,5 +44,27 @@ def xdbsra(**changes):
     return dlm.XDBSRA(settings.pop("stock", stock(with_index=True)), **settings)
 
 
+LIFE = {
+    "max_age": 30,
+    "linf": 50,
+    "k": 0.15,
+    "t0": -0.5,
+    "weight_a": 1.5e-5,
+    "weight_b": 3.0,
+    "maturity": {"l50": 32, "l95": 40},
+}
+AGE_PRIORS = {
+    "M": LogNormal(median=0.12, log_sd=0.3),
+    "steepness": Beta(mean=0.72, sd=0.1, bounds=(0.2, 1)),
+    "depletion": Beta(mean=0.4, sd=0.1),
+}
+AGE_POINT = {"M": 0.12, "steepness": 0.7, "depletion": 0.4}
+
+
+def xsss(**changes):
+    settings = {"life_history": LIFE, "depletion_year": 2005} | AGE_PRIORS | changes
+    return dlm.XSSS(settings.pop("stock", stock(with_index=True)), **settings)
+
+
 def quick_fit(model, **options):
     return model.fit(**{"seed": 1, "draws": 500, "precision": 0.05} | options)

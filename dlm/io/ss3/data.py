@@ -1,0 +1,203 @@
+"""The data file: dimensions, fleets, catch, indices and length bins."""
+
+import itertools
+import re
+from dataclasses import dataclass, field
+
+from dlm.common.errors import InputError
+from dlm.io.ss3.tokens import Place, Row, Tokens, whole
+from dlm.stock.life_history import MAX_AGE, MAX_LENGTH_BINS
+from dlm.stock.years import MAX_YEARS
+
+_EQUILIBRIUM_YEAR = -999
+_MAX_FLEETS = 150
+
+
+@dataclass
+class Observation:
+    year: int
+    #: Fraction of the year, or None for an average over it.
+    timing: float | None
+    value: float
+    log_se: float
+    place: Place
+
+
+@dataclass
+class FleetData:
+    """A fishery or a survey."""
+
+    name: str
+    place: Place
+    fishes: bool
+    averages_index: bool
+    catch_in_numbers: bool
+    has_multiplier: bool
+    catch: dict[int, float] = field(default_factory=dict)
+    equilibrium_catch: float = 0.0
+    index_setup: Row | None = None
+    observations: list[Observation] = field(default_factory=list)
+
+
+@dataclass
+class Data:
+    first_year: int
+    last_year: int
+    subseasons: int
+    #: 1, 2, or -1 for one sex whose spawning output is cut to the female fraction.
+    sexes: int
+    max_age: int
+    fleets: list[FleetData]
+    length_bins: list[float] = field(default_factory=list)
+    first_data_length: float | None = None
+    #: Parameters for the weight of compositions, whose lines are in the control file.
+    composition_parameters: int = 0
+
+    def fleet(self, row: Row, position: int) -> FleetData:
+        return self.fleets[
+            abs(whole(row, position, "the fleet", -len(self.fleets), len(self.fleets))) - 1
+        ]
+
+
+def read_data(tokens: Tokens, left_out: list[str]) -> Data:
+    first = tokens.integer("the first year", 0, 9999)
+    last = tokens.integer("the last year", first, min(first + MAX_YEARS - 1, 9999))
+    tokens.option("the number of seasons", (1,))
+    if not 11.9 <= tokens.number("the months in a season") <= 12.1:
+        raise tokens.place.refuse("a season that is not 12 months long")
+    subseasons = tokens.integer("the number of sub-seasons", 2, 365)
+    if (month := tokens.number("the spawning month")) != 1:
+        raise tokens.place.refuse(f"spawning in month {month:g}", "It must be 1.")
+    sexes = tokens.option("the number of sexes", (1, 2, -1))
+    max_age = tokens.integer("the number of ages", 2, MAX_AGE)
+    tokens.option("the number of areas", (1,))
+    fleets: list[FleetData] = []
+    for number in range(tokens.integer("the number of fleets", 1, _MAX_FLEETS)):
+        fleets.append(_read_fleet(tokens, number + 1, {fleet.name.lower() for fleet in fleets}))
+    data = Data(first, last, subseasons, sexes, max_age, fleets)
+    _read_catch(tokens, data, left_out)
+    _read_indices(tokens, data, left_out)
+    if discarding := tokens.integer("the number of fleets with discards", 0, len(fleets)):
+        tokens.skip("the discard units", 3 * discarding)
+        _note(left_out, tokens.rows("a discard observation", 5), "discard observations")
+    if tokens.integer("whether mean body sizes follow", 0, 1):
+        tokens.skip("the degrees of freedom")
+        _note(left_out, tokens.rows("a mean body size", 7), "mean body sizes")
+    _read_lengths(tokens, data, left_out)
+    _read_ages_and_the_rest(tokens, data, left_out)
+    return data
+
+
+def _note(left_out: list[str], rows: list[Row], what: str) -> None:
+    if rows:
+        left_out.append(f"{len(rows):,} {what} ({rows[0].place}).")
+
+
+def _read_fleet(tokens: Tokens, number: int, taken: set[str]) -> FleetData:
+    kind, place = tokens.integer("the fleet type", 1), tokens.place
+    # Stock Synthesis takes any other code for a survey.
+    if kind in (2, 4):
+        raise place.refuse("a bycatch fleet" if kind == 2 else "a predator (fleet type 4)")
+    timing, _area, units, multiplier = tokens.row("the fleet's settings", 4).values
+    # Names become headings and keys, so they keep to plain characters.
+    name = re.sub(r"[^\w.\-]", "_", tokens.word("the fleet's name")).lstrip(".-")[:60]
+    if not name or name.lower() in {*taken, "maturity", "dist"}:
+        name = f"{name}_fleet_{number}"
+    return FleetData(name, place, kind == 1, timing < 0, units == 2, multiplier != 0)
+
+
+def _read_catch(tokens: Tokens, data: Data, left_out: list[str]) -> None:
+    unused = []
+    for row in tokens.rows("a catch", 5):
+        whole(row, 2, "the fleet", 1, len(data.fleets))
+        fleet, year = data.fleet(row, 2), int(row[0])
+        if row[3] < 0:
+            raise InputError(f"{row.place}: the catch is negative. Correct it.")
+        if year == _EQUILIBRIUM_YEAR and fleet.fishes:
+            fleet.equilibrium_catch += row[3]
+        elif data.first_year <= year <= data.last_year and fleet.fishes:
+            fleet.catch[year] = fleet.catch.get(year, 0.0) + row[3]
+        elif row[3] > 0:
+            unused.append(row)
+    _note(left_out, unused, "catches that Stock Synthesis also ignores, by their year or fleet")
+
+
+def _read_indices(tokens: Tokens, data: Data, left_out: list[str]) -> None:
+    for fleet in data.fleets:
+        fleet.index_setup = tokens.row("the units and error type of an index", 4)
+    unused = []
+    for row in tokens.rows("an index observation", 5):
+        whole(row, 2, "the fleet", -len(data.fleets), len(data.fleets))
+        year, month, number, value, log_se = row.values
+        if number <= 0 or not data.first_year <= year <= data.last_year:
+            unused.append(row)
+            continue
+        if month < 0 or log_se < 0:
+            raise row.place.refuse("an index super-period")
+        fleet = data.fleet(row, 2)
+        averaged = fleet.averages_index and month < 1000
+        if not averaged and month % 1000 >= 13:
+            raise InputError(f"{row.place}: the month is {month:g}. It must be below 13.")
+        timing = None if averaged else max(month % 1000 - 1, 0) / 12
+        fleet.observations.append(Observation(int(year), timing, value, log_se, row.place))
+    _note(left_out, unused, "index values that Stock Synthesis does not fit either")
+
+
+def _read_composition_settings(tokens: Tokens, data: Data) -> None:
+    for _ in data.fleets:
+        row = tokens.row("the settings of compositions", 7)
+        if row[4] not in (0, 1, 2):
+            raise row.place.refuse(f"composition error type {row[4]:g}", "Set it to 0.")
+        if row[4]:
+            number = whole(row, 5, "the parameter number", 0, 3 * _MAX_FLEETS)
+            data.composition_parameters = max(data.composition_parameters, number)
+
+
+def _read_lengths(tokens: Tokens, data: Data, left_out: list[str]) -> None:
+    method = tokens.integer("the length bin method", 1, 3)
+    place = tokens.place
+    if method == 2:
+        width, smallest, largest = tokens.row("the bin width and limits", 3).values
+        if not (width > 0 and 2 <= (largest - smallest) / width < MAX_LENGTH_BINS):
+            raise tokens.error(f"there should be 3 to {MAX_LENGTH_BINS} length bins")
+        count = int((largest - smallest) / width + 1 + 1e-9)
+        data.length_bins = [round(smallest + i * width, 10) for i in range(count)]
+    if method == 3:
+        count = tokens.integer("the number of length bins", 3, MAX_LENGTH_BINS)
+        data.length_bins = list(tokens.row("a length bin", count).values)
+    if tokens.option("the length composition format", (0, 1)):
+        _read_composition_settings(tokens, data)
+        count = tokens.integer("the number of data length bins", 1, MAX_LENGTH_BINS)
+        bins = list(tokens.row("a data length bin", count).values)
+        data.length_bins, data.first_data_length = data.length_bins or bins, bins[0]
+        width = 6 + count * abs(data.sexes)
+        _note(left_out, tokens.rows("a length composition", width), "length compositions")
+    if len(data.length_bins) < 3 or any(a >= b for a, b in itertools.pairwise(data.length_bins)):
+        raise InputError(f"{place}: there must be at least 3 length bins, in increasing order.")
+
+
+def _read_ages_and_the_rest(tokens: Tokens, data: Data, left_out: list[str]) -> None:
+    if count := tokens.integer("the number of age bins", 0, 1000):
+        tokens.skip("an age bin", count)
+        for _ in range(tokens.integer("the number of ageing-error definitions", 0, 1000)):
+            tokens.skip("a mean observed age", data.max_age + 1)
+            if (spread := tokens.row("an ageing sd", data.max_age + 1))[0] < 0:
+                raise spread.place.refuse("ageing error from parameters", "Give it as a table.")
+        _read_composition_settings(tokens, data)
+        tokens.skip("the length bin method for ages")
+        _note(
+            left_out,
+            tokens.rows("an age composition", 9 + count * abs(data.sexes)),
+            "age compositions",
+        )
+    if tokens.integer("whether mean sizes at age follow", 0, 1):
+        width = 7 + 2 * count * abs(data.sexes)
+        _note(left_out, tokens.rows("a mean size at age", width), "mean sizes at age")
+    if tokens.integer("the number of environmental variables", 0, 1000):
+        _note(left_out, tokens.rows("an environmental value", 3), "environmental values")
+    for what in ("generalised size compositions", "tagging data", "morph compositions"):
+        if tokens.integer(f"whether {what} follow"):
+            left_out.append(f"The {what}, and any data after them ({tokens.place}).")
+            return
+    tokens.skip("whether selectivity priors follow")
+    tokens.end()

@@ -1,0 +1,164 @@
+"""forecast.ss: the fishing rate behind the OFL, the control rule, buffers and fixed catches."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from dlm.advice.policy import MAX_ADVICE_YEARS
+from dlm.io.ss3.data import Data
+from dlm.io.ss3.tokens import Place, Row, Tokens, whole
+
+_LISTED_AVERAGES = -12345
+_SELECTIVITY, _RELATIVE_F = 10, 11
+
+
+@dataclass
+class Forecast:
+    spr_target: float | str
+    #: The number of years that Stock Synthesis itself forecasts.
+    years: int
+    #: Years whose selectivity the reference points or the forecast use, and the line that says so.
+    selectivity_years: list[tuple[range, Place]]
+    #: Years to take each fleet's share of F from, or the shares by fleet.
+    shares: tuple[int, int] | dict[str, float]
+    advice: dict[str, Any] = field(default_factory=dict)
+
+
+def read_forecast(tokens: Tokens, data: Data, notes: list[str]) -> Forecast:
+    benchmarks = tokens.integer("the benchmark option", 0, 3)
+    msy = tokens.option("the MSY option", (0, 1, 2, 3, 4))
+    spr: float | str = tokens.number("the SPR target")
+    tokens.skip("the biomass target", 2 if benchmarks == 3 else 1)
+    benchmark_years = tokens.row("the benchmark years", 10)
+    benchmark_shares = _span(data, *benchmark_years.values[4:6])
+    follows_forecast = tokens.integer("the basis of relative F") == 2
+    remedy = "Forecast at the SPR target (1) or at FMSY (2)."
+    basis = tokens.option("the forecast basis", (-1, 0, 1, 2), remedy)
+    if basis == 2 and msy not in (1, 2):
+        raise tokens.place.refuse(f"a forecast at MSY option {msy}", remedy)
+    first, last = _span(data, *benchmark_years.values[2:4])
+    forecast = Forecast(
+        "msy" if (basis, msy) == (2, 2) else spr,
+        int(basis == 0),
+        [(range(first, last + 1), benchmark_years.place)],
+        (data.last_year, data.last_year) if follows_forecast else benchmark_shares,
+    )
+    if basis <= 0:
+        notes.append("forecast.ss asks for no forecast, so the advice uses dlm's default buffers.")
+        return forecast
+
+    forecast.years = tokens.integer("the number of forecast years", 1, 1000)
+    tokens.skip("the F multiplier")
+    _read_averages(tokens, data, forecast)
+    years = range(data.last_year + 1, data.last_year + 1 + min(forecast.years, MAX_ADVICE_YEARS))
+    if forecast.years > len(years):
+        notes.append(f"The forecast is cut from {forecast.years} to {len(years)} years.")
+    forecast.advice = {"years": len(years), **_read_rule(tokens, years)}
+    _read_recruitment(tokens)
+    tokens.skip("the first year of caps")
+    if tokens.number("the implementation error"):
+        raise tokens.place.refuse("implementation error in the forecast", "Set it to 0.")
+    tokens.skip("the rebuilder settings", 3)
+    given_shares = tokens.option("the source of relative F", (1, 2)) == 2
+    tokens.skip("the basis of caps")
+    if given_shares:
+        forecast.shares = {
+            data.fleet(row, 1).name: row[2] for row in tokens.rows("a relative F", 3)
+        }
+    several = sum(fleet.fishes for fleet in data.fleets) > 1
+    if several and not follows_forecast and forecast.shares != benchmark_shares:
+        raise benchmark_years.place.refuse(
+            "a relative F that differs between benchmarks and forecast", "Set its basis to 2."
+        )
+    for what in ("a cap on a fleet's catch", "a cap on an area's catch", "an allocation group"):
+        if used := [row for row in tokens.rows(what, 2) if row[1] > (-1 if "cap" in what else 0)]:
+            raise used[0].place.refuse(what)
+    if fixed := _read_fixed_catches(tokens, data, years):
+        forecast.advice["fixed_catch"] = fixed
+    tokens.end()
+    return forecast
+
+
+def _span(data: Data, *codes: float) -> tuple[int, int]:
+    """Two years, each a calendar year, an offset from the last, or -999 for the first."""
+    first, last = (
+        data.first_year if code == -999 else int(code) + data.last_year * (code <= 0)
+        for code in codes
+    )
+    first, last = (min(max(year, data.first_year), data.last_year) for year in (first, last))
+    return first, max(first, last)
+
+
+def _read_averages(tokens: Tokens, data: Data, forecast: Forecast) -> None:
+    start = tokens.number("the years to average")
+    place, selectivity, shares = tokens.place, None, _span(data, 0, 0)
+    if start == _LISTED_AVERAGES:
+        # Nothing else that can be averaged varies in a model that imports.
+        for row in tokens.rows("a factor to average", 4):
+            if row[0] == _SELECTIVITY and row[1]:
+                place, selectivity = row.place, _span(data, row[2], row[3])
+            if row[0] == _RELATIVE_F:
+                shares = _span(data, row[2], row[3])
+    else:
+        codes = tokens.row("the years to average", 5).values
+        shares = _span(data, *codes[1:3])
+        if not tokens.integer("the source of forecast selectivity", 0, 1):
+            selectivity = _span(data, start, codes[0])
+    first, last = selectivity or (data.last_year + 1, data.last_year + forecast.years)
+    forecast.selectivity_years.append((range(first, last + 1), place))
+    forecast.shares = shares
+
+
+def _read_rule(tokens: Tokens, years: range) -> dict[str, Any]:
+    method = tokens.option("the control rule method", (0, 1, 2, 3, 4))
+    target, limit = (points := tokens.row("the control rule", 2)).values
+    if target < 0 or limit < 0:
+        raise points.place.refuse("a control rule anchored at BMSY, or with a protection level")
+    buffer: float | dict[int, float] = tokens.number("the buffer")
+    if isinstance(buffer, float) and buffer < 0:
+        listed: list[Row] = []
+        while (row := tokens.row("a year's buffer", 2))[0] >= 0:
+            listed.append(row)
+        if not listed or listed[0][0] > years[0]:
+            raise tokens.error(f"the buffers should start in {years[0]}")
+        buffer = {year: [row[1] for row in listed if row[0] <= year][-1] for year in years}
+    if not method:
+        return {"buffer": 1.0}
+    shape = {"linear_in": "rate"} if method in (2, 4) else {}
+    return {
+        "buffer": buffer,
+        "control_rule": {"target": target, "limit": limit, **shape},
+        "scales_f": "rule-and-buffer" if method < 3 else "rule",
+    }
+
+
+def _read_recruitment(tokens: Tokens) -> None:
+    tokens.option("the number of forecast loops", (3,))
+    tokens.skip("the first loop with deviations")
+    remedy = "Use the stock-recruit curve (0)."
+    option = tokens.option("the forecast recruitment option", (-1, 0, 1), remedy)
+    multiplier = tokens.number("the forecast recruitment multiplier")
+    if option == 1 and multiplier != 1:
+        raise tokens.place.refuse(f"multiplying forecast recruitment by {multiplier:g}", remedy)
+    tokens.option("the anchor of the control rule", (-1, 0, 1, 2), "Anchor it at unfished.")
+
+
+def _read_fixed_catches(tokens: Tokens, data: Data, years: range) -> dict[int, dict[str, float]]:
+    basis = tokens.integer("the basis of fixed catches", -1, 99)
+    fixed: dict[int, dict[str, float]] = {}
+    places = {}
+    for row in tokens.rows("a fixed catch", 5 if basis == -1 else 4):
+        fleet = data.fleets[whole(row, 2, "the fleet", 1, len(data.fleets)) - 1]
+        if row[0] not in years or not fleet.fishes or row[3] < 0:
+            continue
+        if row[3] and ((row[4] if basis == -1 else basis) not in (2, 3) or fleet.catch_in_numbers):
+            raise row.place.refuse("a fixed forecast catch in numbers or as an F", "Give a weight.")
+        if row[3] and fleet.has_multiplier:
+            raise row.place.refuse("a fixed forecast catch for a fleet with a catch multiplier")
+        fixed.setdefault(int(row[0]), {})[fleet.name] = row[3]
+        places[int(row[0])] = row.place
+    for year, catches in fixed.items():
+        if len(catches) < sum(fleet.fishes for fleet in data.fleets):
+            raise places[year].refuse(
+                f"fixing only some fleets' catch in {year}", "Fix all or none."
+            )
+    return fixed

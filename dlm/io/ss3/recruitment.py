@@ -1,0 +1,85 @@
+"""Recruitment deviations in the control and par files, as log multipliers by year."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dlm.io.ss3.data import Data
+from dlm.io.ss3.parameters import LineReader, ParFile
+from dlm.io.ss3.tokens import Place, Tokens
+
+
+@dataclass(frozen=True)
+class Deviations:
+    #: 0 for none; 1 and 2 differ only in how Stock Synthesis estimates them.
+    kind: int
+    place: Place
+    early: range
+    main: range
+    #: The phases of early, main and later deviations.
+    phases: tuple[float, float, float]
+    #: The four years of the bias-adjustment ramp, and its height.
+    ramp: tuple[float, ...]
+    given: dict[int, float]
+    estimated: bool
+
+
+def read_deviations(tokens: Tokens, data: Data, lines: LineReader) -> Deviations:
+    kind = tokens.option("the kind of recruitment deviations", (0, 1, 2))
+    place, earliest = tokens.place, data.first_year - data.max_age
+    start = max(tokens.integer("the first year of deviations"), earliest)
+    end = min(tokens.integer("the last year of deviations"), data.last_year)
+    phase = tokens.number("the phase of deviations")
+    early_start, early_phase, late_phase, given = 0, -4.0, 0.0, {}
+    ramp: tuple[float, ...] = (data.first_year - 1000, earliest, end, data.last_year + 1, 1.0)
+    if tokens.integer("whether advanced options follow", 0, 1):
+        early_start = tokens.integer("the first year of early deviations")
+        early_phase, late_phase, _ = tokens.row("the phases and lambda of deviations", 3).values
+        ramp = tokens.row("the bias adjustment", 5).values
+        tokens.option("a cycle in recruitment", (0,))
+        tokens.skip("the limits of deviations", 2)
+        for _ in range(tokens.integer("the number of given deviations", 0, 5000)):
+            year = tokens.integer("the year of a deviation")
+            given[year] = tokens.number("a deviation")
+    early_start = start if not early_start else early_start + start * (early_start < 0)
+    early = range(max(early_start, earliest), start)
+    estimated = bool(kind) and (
+        lines.is_estimated(phase) or (bool(early) and lines.is_estimated(early_phase))
+    )
+    phases = (early_phase, phase, late_phase)
+    return Deviations(kind, place, early, range(start, end + 1), phases, ramp, given, estimated)
+
+
+def log_multipliers(
+    setup: Deviations, par: ParFile | None, sigma_r: float, last_year: int, forecast_years: int
+) -> dict[int, float]:
+    """Each year's deviation less its bias adjustment, leaving out the years where that is zero."""
+    if not setup.kind:
+        return {}
+    late = range(setup.main.stop, last_year + forecast_years + 1) if forecast_years else range(0)
+    eras = {
+        "recdev_early": setup.early,
+        f"recdev{setup.kind}": setup.main,
+        "Fcast_recruitments": late,
+    }
+    multipliers = {}
+    for (group, years), phase in zip(eras.items(), setup.phases, strict=True):
+        values = [setup.given.get(year, 0.0) for year in years]
+        if par is not None and years:
+            values = par.take(group, len(years))
+        for year, value in zip(years, values, strict=True):
+            adjusted = phase >= 0 or year in setup.given
+            fraction = _bias_fraction(setup.ramp, year, last_year) if adjusted else 0.0
+            multipliers[year] = value - fraction * sigma_r**2 / 2
+    return {year: value for year, value in multipliers.items() if value}
+
+
+def _bias_fraction(ramp: tuple[float, ...], year: int, last_year: int) -> float:
+    rise, top, fall, end, height = ramp
+    if height < 0:
+        return float(height == -1 or (height == -2 and year <= last_year))
+    if year <= rise:
+        return 0.0
+    if year <= top:
+        return height * (year - rise) / (top - rise)
+    return height if year <= fall else float(np.interp(year, [fall, max(end, fall)], [height, 0.0]))

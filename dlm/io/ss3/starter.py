@@ -1,0 +1,52 @@
+"""starter.ss: the names of the other files, and a few settings."""
+
+from dataclasses import dataclass
+
+from dlm.common.errors import InputError
+from dlm.io.ss3.tokens import Tokens
+
+#: Stock Synthesis drops age-length cells below its tolerance. Up to this, results barely move.
+_SMALL_KEY_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Starter:
+    data_file: str
+    control_file: str
+    starts_from_par: bool
+    #: Parameters with a later phase are not estimated.
+    last_phase: int
+
+
+def read_starter(tokens: Tokens, left_out: list[str]) -> Starter:
+    data_file, control_file = tokens.word("the data file"), tokens.word("the control file")
+    starts_from_par = bool(tokens.integer("the source of starting values", 0, 1))
+    tokens.skip("the display detail")
+    if tokens.integer("the report detail") == 3:
+        while tokens.integer("a report item") != -999:
+            pass
+    tokens.skip("the output settings", 6)
+    last_phase = tokens.integer("the last phase")
+    tokens.skip("the MCMC, jitter and report-year settings", 5)
+    tokens.skip("a report year", tokens.integer("the number of report years", 0, 5000))
+    tokens.skip("the convergence criterion")
+    tokens.option("the retrospective year", (0,), "Set it to 0; `dlm fit` does its own peels.")
+    tokens.skip("the reporting settings", 4)
+    if tokens.integer("the units of F") in (4, 5):
+        tokens.skip("the ages for F", 2)
+    tokens.skip("the basis of F")
+    closing = tokens.number("the closing 3.30")
+    if closing == 999:
+        raise InputError(
+            f"{tokens.place}: these are Stock Synthesis 3.24 files. Convert them to 3.30 with "
+            "Stock Synthesis's own ss_trans, and import those."
+        )
+    if closing != 3.3:
+        tolerance = tokens.number("the age-length key tolerance")
+        if tolerance > _SMALL_KEY_TOLERANCE:
+            raise tokens.place.refuse(
+                f"an age-length key tolerance of {tolerance:g}", "Set it to 0."
+            )
+        if tolerance > 0:
+            left_out.append(f"The age-length key tolerance of {tolerance:g}: whole keys are used.")
+    return Starter(data_file, control_file, starts_from_par, last_phase)

@@ -1,0 +1,208 @@
+"""A Stock Synthesis model as the tables of an assessment file."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from dlm.common.errors import InputError
+from dlm.io.specification import build_model
+from dlm.io.ss3 import to_biology, to_priors
+from dlm.io.ss3.control import Control
+from dlm.io.ss3.data import Data
+from dlm.io.ss3.forecast import Forecast
+from dlm.io.ss3.parameters import Line, ParFile
+from dlm.io.ss3.recruitment import log_multipliers
+from dlm.io.ss3.to_indices import ImposedDepletion, translate_indices
+from dlm.models import parameters
+from dlm.stock.index import COLUMNS
+from dlm.stock.stock import Stock
+
+#: What Stock Synthesis adds to spawning output in its stock-recruit curve.
+_SPAWNING_OFFSET = 0.1
+_NEGLIGIBLE_F = 1e-12
+#: A depletion survey with at least this error states a prior rather than a value.
+_PRIOR_FROM = 0.05
+_RUN_FIRST = "Run Stock Synthesis first, so that its par file holds the estimate."
+
+
+@dataclass(frozen=True)
+class Model:
+    """Everything that was read."""
+
+    data: Data
+    control: Control
+    forecast: Forecast
+    par: ParFile | None
+    version: int | None
+
+
+@dataclass(frozen=True)
+class Translation:
+    stock: Stock
+    settings: dict[str, Any]
+    priors: dict[str, Any]
+
+
+def translate(model: Model, fixed: bool, left_out: list[str], notes: list[str]) -> Translation:
+    """`left_out` and `notes` gain a sentence for each omission and assumption."""
+    data, control = model.data, model.control
+    indices = translate_indices(data, control, fixed, model.par is not None, left_out)
+    _check_estimates(model, fixed, indices.depletion, notes)
+    stock = Stock(_catch(model), pd.DataFrame(indices.rows, columns=list(COLUMNS)))
+    settings = _settings(model, stock, notes) | {"surveys": indices.surveys}
+    female, male = (values["M"] for values in to_biology.by_sex(control.biology))
+    values = {"M": female, "steepness": control.steepness.value} | (
+        {"M_male": male} if male != female else {}
+    )
+    r0 = math.exp(min(control.log_r0.value, 700))
+    errors = {"added_sd": indices.added_sd, "q": indices.q}
+    if fixed and (model.par is not None or not control.log_r0.estimated):
+        return Translation(stock, settings, {**values, "r0": r0, **errors})
+
+    imposed = indices.depletion
+    if imposed is None:
+        centre = _own_depletion(stock, settings, {**values, "r0": r0, **errors}, model)
+        depletion: Any = to_priors.depletion(centre)
+        notes.append(
+            f"There is no depletion survey, so the depletion prior is centred on the model's own "
+            f"final depletion, {centre:g}. If that was estimated from these indices, they now "
+            "count twice: replace the prior."
+        )
+    else:
+        depletion = imposed.value if fixed else _depletion_prior(imposed, notes)
+        settings["depletion_year"] = imposed.year
+        if imposed.relative_to is not None:
+            settings["depletion_relative_to"] = imposed.relative_to
+    priors = values if fixed else _biological_priors(control, values, notes)
+    return Translation(stock, settings, {**priors, "depletion": depletion, **errors})
+
+
+def _catch(model: Model) -> pd.DataFrame:
+    data, columns = model.data, {}
+    years = list(range(data.first_year, data.last_year + 1))
+    for position, fleet in enumerate(data.fleets):
+        if fleet.fishes:
+            line = model.control.biology.catch_multipliers.get(position)
+            if line is not None and line.value <= 0:
+                raise InputError(f"{line.place}: {line.name} must be above 0.")
+            columns[fleet.name] = [
+                fleet.catch.get(y, 0.0) / (line.value if line else 1) for y in years
+            ]
+    return pd.DataFrame(columns, index=years)
+
+
+def _settings(model: Model, stock: Stock, notes: list[str]) -> dict[str, Any]:
+    data, control, forecast = model.data, model.control, model.forecast
+    if control.regime.value:
+        raise control.regime.place.refuse("a shift in the recruitment regime")
+    deviations = log_multipliers(
+        control.deviations, model.par, control.sigma_r.value, data.last_year, forecast.years
+    )
+    if deviations:
+        notes.append("Recruitment deviations are held at their values in every draw.")
+    shares = forecast.shares
+    if not isinstance(shares, dict):
+        fished = stock.catch.loc[shares[0] : shares[1]].to_numpy().any()
+        if not fished and len(stock.fleets) > 1:
+            raise InputError(
+                f"forecast.ss takes relative F from {shares[0]}-{shares[1]}, when there was no "
+                "catch. Choose other years there."
+            )
+    return {
+        "method": "xsss",
+        "spr_target": forecast.spr_target,
+        "catch_equation": "pope" if control.pope else "baranov",
+        "max_f": control.max_f,
+        "spawning_offset": _SPAWNING_OFFSET,
+        "subseasons": data.subseasons,
+        **({"fleet_shares": shares} if len(stock.fleets) > 1 else {}),
+        "life_history": to_biology.life_history(data, control.biology, model.version, notes),
+        "fleets": {f.name: _fleet(model, i) for i, f in enumerate(data.fleets) if f.fishes},
+        "recruitment_deviations": deviations,
+    }
+
+
+def _fleet(model: Model, position: int) -> dict[str, Any]:
+    control, fleet = model.control, model.data.fleets[position]
+    curves = control.selectivities
+    final = curves.curve(position, model.data.last_year)
+    for years, place in model.forecast.selectivity_years:
+        if any(curves.curve(position, year) != final for year in years):
+            raise place.refuse(
+                f"a reference or forecast selectivity for {fleet.name} other than the last year's",
+                "Take selectivity from the last year (0 0), as a mean.",
+            )
+    table = curves.gear(position) | ({"units": "numbers"} if fleet.catch_in_numbers else {})
+    if (line := control.initial_f.get(position)) is not None and line.value > _NEGLIGIBLE_F:
+        if control.steepness_in_equilibrium and line.value > 1e-5:
+            raise control.steepness_in_equilibrium.refuse("steepness in the initial equilibrium")
+        table["initial_f"] = line.value
+    return table
+
+
+def _check_estimates(
+    model: Model, fixed: bool, imposed: ImposedDepletion | None, notes: list[str]
+) -> None:
+    """Without a par file, an estimated parameter has only a starting value."""
+    control = model.control
+    if model.par is not None:
+        notes.append(f"Parameters are at their final values in {model.par.name}.")
+        return
+    lines = [line for group in control.lines.groups.values() for line in group]
+    unknown: list[Line] = [line for line in lines if line.estimated and not line.derived]
+    scaling = [*control.biology.catch_multipliers.values(), *control.initial_f.values()]
+    for line in unknown:
+        is_solved = line is control.log_r0 and imposed is not None
+        if not is_solved and (fixed or line is control.log_r0 or any(line is s for s in scaling)):
+            raise line.place.refuse(f"estimating {line.name}", _RUN_FIRST)
+    if control.deviations.estimated:
+        raise control.deviations.place.refuse("estimating recruitment deviations", _RUN_FIRST)
+    if others := [line.name for line in unknown if line is not control.log_r0]:
+        notes.append(f"With no par file, these are starting values: {', '.join(others)}.")
+
+
+def _own_depletion(
+    stock: Stock, settings: dict[str, Any], values: dict[str, Any], model: Model
+) -> float:
+    point = {name: value for name, value in values.items() if name not in ("added_sd", "q")}
+    plain = {name: value for name, value in settings.items() if name != "surveys"}
+    fit = build_model(Stock(stock.catch), plain, point).fit(
+        draws=1, max_evaluations=5000, progress=False
+    )
+    depletion = round(float(fit._sample.values["depletion_final"][0]), 4)
+    if not 0.001 < depletion < 0.999:
+        raise InputError(
+            f"{model.control.log_r0.place}: the model ends at depletion {depletion:g}, which cannot "
+            "centre a prior. Add a depletion survey, or import with --fixed."
+        )
+    return depletion
+
+
+def _depletion_prior(imposed: ImposedDepletion, notes: list[str]) -> dict[str, Any]:
+    stated = f"The survey {imposed.fleet} became the prior on depletion in {imposed.year}"
+    if imposed.log_se >= _PRIOR_FROM:
+        notes.append(f"{stated}, with its own error.")
+        return {
+            "dist": "lognormal",
+            "median": imposed.value,
+            "log_sd": imposed.log_se,
+            "truncate": [0, 1],
+        }
+    notes.append(
+        f"{stated}. The files give only its centre, {imposed.value:g}; the sd is a default."
+    )
+    return to_priors.depletion(imposed.value)
+
+
+def _biological_priors(
+    control: Control, values: dict[str, float], notes: list[str]
+) -> dict[str, Any]:
+    biology, kind = control.biology, parameters.NATURAL_MORTALITY
+    priors = {"M": to_priors.mortality("M", values["M"], biology.female["M"], kind, notes)}
+    if "M_male" in values:
+        line = biology.male["M"] if biology.offset_approach == 1 else None
+        priors["M_male"] = to_priors.mortality("M_male", values["M_male"], line, kind, notes)
+    priors["steepness"] = to_priors.steepness(control.steepness, parameters.STEEPNESS, notes)
+    return priors

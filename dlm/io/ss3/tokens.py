@@ -1,0 +1,149 @@
+"""A Stock Synthesis file as the stream of values that its own reader sees."""
+
+import math
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from dlm.common.errors import InputError, located
+from dlm.common.files import decode, read_bytes
+
+END_OF_LIST = -9999
+_VERSION = re.compile(r"V?3\.30\.(\d+)")
+_OUT_OF_STEP = (
+    "A value may be missing or extra above it; check that Stock Synthesis reads the file."
+)
+
+
+@dataclass(frozen=True)
+class Place:
+    """A line of a file, for messages."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+    def refuse(self, setting: str, remedy: str = "") -> InputError:
+        """The error for a setting that would change the result and has no counterpart."""
+        remedy = remedy or "Remove it from the model to import the rest."
+        return InputError(
+            f"{self}: {setting} is not supported, and would change the result. {remedy}"
+        )
+
+
+@dataclass(frozen=True)
+class Row:
+    """Consecutive numbers, and where they start."""
+
+    values: tuple[float, ...]
+    place: Place
+
+    def __getitem__(self, position: int) -> float:
+        return self.values[position]
+
+
+def find_file(folder: Path, name: str) -> Path | None:
+    """A file in any letter case, as Windows would find it."""
+    wanted = folder / name.replace("\\", "/")
+    try:
+        if wanted.is_file():
+            return wanted
+        matches = (
+            p for p in sorted(wanted.parent.iterdir()) if p.name.lower() == wanted.name.lower()
+        )
+        return next(matches, None)
+    except (OSError, ValueError):
+        return None
+
+
+class Tokens:
+    """Values separated by white space; `#` starts a comment. Each read names what it expects."""
+
+    def __init__(self, path: Path) -> None:
+        with located(path):
+            self.text = decode(read_bytes(path))[0]
+        self._name, self._line = path.name, 1
+        self._stream = self._words()
+
+    def _words(self) -> Iterator[tuple[int, str]]:
+        for number, line in enumerate(self.text.split("\n"), 1):
+            for word in line.partition("#")[0].split():
+                yield number, word
+
+    @property
+    def place(self) -> Place:
+        """Where the last value was read."""
+        return Place(self._name, self._line)
+
+    @property
+    def version(self) -> int | None:
+        """The NN of a leading comment '#V3.30.NN', which Stock Synthesis writes."""
+        match = _VERSION.match(self.text.lstrip("# "))
+        return int(match[1][:3]) if match else None
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.place}: {problem}. {_OUT_OF_STEP}")
+
+    def word(self, what: str) -> str:
+        try:
+            self._line, word = next(self._stream)
+        except StopIteration:
+            raise self.error(f"the file ends before {what}") from None
+        return word
+
+    def number(self, what: str) -> float:
+        word = self.word(what)
+        try:
+            value = float(word)
+        except ValueError:
+            value = math.nan
+        if not abs(value) < 1e30:
+            raise self.error(f"expected {what}, but found {word[:30]!r}")
+        return value
+
+    def integer(self, what: str, low: int = -10_000, high: int = 10_000) -> int:
+        value = self.number(what)
+        if value != int(value) or not low <= value <= high:
+            raise self.error(f"{what} should be a whole number from {low} to {high}, not {value:g}")
+        return int(value)
+
+    def option(self, what: str, supported: Collection[int], remedy: str = "") -> int:
+        """A code, refused by name unless it is one of those supported."""
+        value = self.integer(what, -20_000)
+        if value not in supported:
+            choices = " or ".join(map(str, supported))
+            raise self.place.refuse(f"{what} = {value}", remedy or f"It must be {choices}.")
+        return value
+
+    def skip(self, what: str, count: int = 1) -> None:
+        self.row(what, count)
+
+    def row(self, what: str, width: int) -> Row:
+        first = self.number(what) if width else 0.0
+        place = self.place
+        return Row((first, *(self.number(what) for _ in range(width - 1)))[:width], place)
+
+    def rows(self, what: str, width: int) -> list[Row]:
+        """A list that ends with a row starting -9999."""
+        found = []
+        while (row := self.row(what, width))[0] != END_OF_LIST:
+            found.append(row)
+        return found
+
+    def end(self) -> None:
+        """The closing 999, which shows that the reading stayed in step."""
+        if self.number("the closing 999") != 999:
+            raise self.error("expected the closing 999")
+
+
+def whole(row: Row, position: int, what: str, low: int, high: int) -> int:
+    """A whole number in a row, such as a fleet or a year."""
+    value = row[position]
+    if value != int(value) or not low <= value <= high:
+        raise InputError(
+            f"{row.place}: {what} should be {low} to {high}, not {value:g}. {_OUT_OF_STEP}"
+        )
+    return int(value)

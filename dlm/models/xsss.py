@@ -1,0 +1,380 @@
+"""Extended Simple Stock Synthesis: an age-structured model whose R0 is solved from depletion."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from dlm.advice.forecast import Outlook
+from dlm.common.arrays import Floats, Values, select_draws
+from dlm.common.errors import InputError, unknown_name
+from dlm.common.records import Count, Integer, NonNegative, Number, Positive
+from dlm.dynamics.age_structured import outcomes
+from dlm.dynamics.age_structured.forecast import Populations
+from dlm.dynamics.age_structured.history import Draws, solve_r0
+from dlm.dynamics.age_structured.schedules import GROWTH_PARAMETERS, Schedules
+from dlm.dynamics.age_structured.year import Rules
+from dlm.inference.sample import Sample
+from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
+from dlm.models import parameters
+from dlm.models.age_projection import AgeProjection
+from dlm.models.age_structure import DEFAULT_TIMING, AgeStructure, lay_out
+from dlm.models.base import Model
+from dlm.models.index_likelihood import IndexLikelihood
+from dlm.models.parameters import prior_on
+from dlm.priors.distributions import Uniform
+from dlm.priors.parameters import PriorLike
+from dlm.stock.gear import Fleet, Survey
+from dlm.stock.life_history import LifeHistory
+
+GROWTH_PRIORS = (*GROWTH_PARAMETERS, *(f"{name}_male" for name in GROWTH_PARAMETERS))
+#: Draws whose age-length keys are held in memory at once.
+_BLOCK = 512
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class XSSS(Model):
+    """Extended Simple Stock Synthesis (Wetzel 2016, section 2.2.3); with no index, catch-only SSS.
+
+    Two sexes, Beverton-Holt recruitment, and Stock Synthesis's conventions. Depletion is spawning
+    output / unfished spawning output. The plain case needs `life_history`, `M`, `steepness` and
+    `depletion`.
+
+    Parameters
+    ----------
+    life_history
+        A `LifeHistory`, or a dict of its arguments.
+    M, M_male
+        Priors on natural mortality, per year. Without `M_male` both sexes share each draw.
+    steepness, depletion
+        Priors. R0 is solved for each draw to meet the depletion.
+    r0
+        A prior on unfished recruitment, or its value, in place of `depletion`.
+    depletion_year
+        `depletion` applies at the start of this year; by default the one after the last catch.
+    depletion_relative_to
+        A year whose spawning output the depletion prior is relative to, in place of unfished.
+    linf, k, t0, linf_male, k_male, t0_male
+        Priors that replace those values of the life history.
+    added_variance, added_sd, q
+        As for `XDBSRA`. An index with an `added_sd` has that added to its log_se, as in Stock
+        Synthesis, and has no added variance.
+    spr_target
+        The OFL is the catch at the F that leaves this spawning potential ratio, or at "msy".
+    fleets, surveys
+        A `Fleet` or `Survey` by name, where selectivity is not maturity or units are not weight.
+    catch_equation, max_f
+        A draw is infeasible if a catch needs more than `max_f`: by default a harvest rate of 0.9
+        for "pope", or an instantaneous rate of 4 for "baranov".
+    fleet_shares
+        How F is shared in reference points and forecasts: the first and last year to take it
+        from, or a dict by fleet. By default, as in the last year with a catch.
+    recruitment_deviations
+        Given log multipliers of recruitment by year, with any bias correction already applied.
+    spawning_offset
+        Added to spawning output in the stock-recruit curve. Stock Synthesis uses 0.1, which
+        makes results depend on the units.
+    subseasons
+        An index sees fish at their length at the start of the part of the year that it falls in.
+    """
+
+    method: ClassVar[str] = "xsss"
+    label: ClassVar[str] = "XSSS"
+    causes: ClassVar[tuple[str, ...]] = (
+        "no R0 gives the drawn depletion",
+        "the stock cannot supply the catch before the depletion year",
+        "the stock cannot supply the catch after the depletion year",
+        "the search for R0 does not settle",
+    )
+
+    life_history: LifeHistory
+    depletion_year: Integer | None = None
+    depletion_relative_to: Integer | None = None
+    spr_target: Annotated[Number, Field(gt=0.01, lt=1)] | Literal["msy"] = 0.5
+    fleets: Mapping[str, Fleet] = field(default_factory=dict)
+    surveys: Mapping[str, Survey] = field(default_factory=dict)
+    catch_equation: Literal["pope", "baranov"] = "pope"
+    max_f: Positive | None = None
+    fleet_shares: tuple[Integer, Integer] | Mapping[str, NonNegative] | None = None
+    recruitment_deviations: Mapping[int, Annotated[Number, Field(ge=-15, le=15)]] = field(
+        default_factory=dict
+    )
+    spawning_offset: NonNegative = 0.0
+    subseasons: Annotated[Count, Field(le=365)] = 2
+
+    M: PriorLike = prior_on(parameters.NATURAL_MORTALITY)
+    steepness: PriorLike = prior_on(parameters.STEEPNESS)
+    depletion: PriorLike | None = prior_on(parameters.DEPLETION, default=None)
+    r0: PriorLike | None = prior_on(parameters.RECRUITMENT, default=None)
+    M_male: PriorLike | None = prior_on(parameters.NATURAL_MORTALITY, default=None)
+    linf: PriorLike | None = prior_on(parameters.ASYMPTOTIC_LENGTH, default=None)
+    k: PriorLike | None = prior_on(parameters.GROWTH_RATE, default=None)
+    t0: PriorLike | None = prior_on(parameters.AGE_AT_ZERO_LENGTH, default=None)
+    linf_male: PriorLike | None = prior_on(parameters.ASYMPTOTIC_LENGTH, default=None)
+    k_male: PriorLike | None = prior_on(parameters.GROWTH_RATE, default=None)
+    t0_male: PriorLike | None = prior_on(parameters.AGE_AT_ZERO_LENGTH, default=None)
+    added_variance: PriorLike | None = prior_on(
+        parameters.ADDED_VARIANCE, per_index=True, default=None
+    )
+    added_sd: PriorLike | None = prior_on(parameters.ADDED_SD, per_index=True, default=None)
+    q: PriorLike | None = prior_on(parameters.CATCHABILITY, per_index=True, default=None)
+
+    def _check(self) -> None:
+        if (self.depletion is None) == (self.r0 is None):
+            raise InputError("give a prior on depletion, or else on r0, but not both.")
+        if self.depletion is None and (self.depletion_year, self.depletion_relative_to) != (
+            None,
+            None,
+        ):
+            raise InputError("depletion_year and depletion_relative_to need a prior on depletion.")
+        if self.depletion is not None:
+            self._check_depletion_year(self._depletion_year)
+        first, reference = self.stock.first_year, self.depletion_relative_to
+        if reference is not None and not first <= reference < self._depletion_year:
+            raise InputError(
+                f"depletion_relative_to must lie from {first} to before depletion_year."
+            )
+        if self.catch_equation == "pope" and max(self._max_f, self._initial_f) >= 1:
+            raise InputError(
+                'with "pope", max_f and initial_f are harvest rates and must be below 1.'
+            )
+        self._default_added_variance()
+        self._check_bins()
+        _ = self._structure, self._target
+
+    def describe(self) -> str:
+        basis = "FMSY" if self.spr_target == "msy" else f"SPR {self.spr_target:g}"
+        scale = f"depletion prior at the start of {self._depletion_year}"
+        return (
+            f"{self.label if self.stock.indices else 'SSS (XSSS with catch alone)'}, "
+            f"{self.catch_equation.title()} catch equation, OFL at {basis}, "
+            f"{'R0 given' if self.depletion is None else scale}"
+        )
+
+    @property
+    def _depletion_year(self) -> int:
+        return self.ofl_year if self.depletion_year is None else self.depletion_year
+
+    @property
+    def _results(self) -> tuple[str, ...]:
+        solved = ("r0",) if self.r0 is None else ()
+        return (
+            *("ofl", "b0", "sb0", *solved, "msy", "depletion_final"),
+            *("f_ofl", "yield_at_f_ofl", "f_msy", "depletion_at_msy"),
+        )
+
+    @functools.cached_property
+    def _likelihood(self) -> IndexLikelihood | None:
+        if not self.stock.indices:
+            return None
+        return IndexLikelihood(self.stock.indices, self.priors, DEFAULT_TIMING)
+
+    def _evaluate(self, values: Values) -> dict[str, Floats]:
+        structure, schedules, draws = self._structure, *self._inputs(values)
+        years = self._depletion_year - self.stock.first_year
+        if self.depletion is None:
+            r0 = values["r0"]
+        else:
+            r0 = solve_r0(
+                self._rules, structure.history, schedules, draws, values["depletion"], years,
+                self._reference_row,
+            )  # fmt: skip
+        found = self._run(schedules, draws, r0)
+        results = dict(zip(outcomes.SCALARS, found.scalars, strict=True))
+        failed = results.pop("failed_year")
+        failures = [np.isnan(r0), r0 == 0, failed >= years, failed >= 0, ~(results["ofl"] > 0)]
+        results |= {"r0": r0, CAUSE: np.select(failures, [1.0, 4.0, 3.0, 2.0, 1.0], 0.0)}
+        results[LOG_LIKELIHOOD] = np.zeros(len(r0))
+        if self._likelihood is not None:
+            results |= self._likelihood.evaluate(found.abundance, values)
+        results[LOG_LIKELIHOOD][results[CAUSE] > 0] = -np.inf
+        return results
+
+    def _trajectories(self, values: Values) -> dict[str, Floats]:
+        stacked = np.concatenate(
+            [part.series for part in self._rerun(values, series=True)], axis=-1
+        )
+        series = dict(zip(outcomes.SERIES, stacked, strict=True))
+        catch, depletion = series.pop("catch"), series["spawning_output"] / values["sb0"]
+        return series | {
+            "depletion": depletion,
+            "b_bmsy": depletion / values["depletion_at_msy"],
+            "catch_ofl": catch / series["ofl"],
+        }
+
+    def _abundance(self, values: Values) -> Floats:
+        return np.hstack([part.abundance for part in self._rerun(values)])
+
+    def _projection(self, values: Values) -> AgeProjection:
+        structure, parts = self._structure, self._rerun(values, numbers=True)
+        gears = structure.history.gears[-1]
+        if self._growth(values):
+            # Keep only the gears that a forecast uses.
+            blocks = [self._inputs(block)[0] for block in _in_blocks(values)]
+            kept = [
+                (s.spawning, s.weight, s.selected[:, gears], s.selected_weight[:, gears])
+                for s in blocks
+            ]
+            schedules = Schedules(
+                *(np.ascontiguousarray(np.vstack(p)) for p in zip(*kept, strict=True))
+            )
+            gears = np.arange(len(gears))
+        else:
+            schedules = structure.central_schedules
+        shares = np.vstack([part.shares for part in parts])
+        unfished, m = values["sb0"] / values["r0"], self._mortality(values)
+        return AgeProjection(
+            rules=self._rules,
+            schedules=schedules,
+            stocks=Populations(m, values["steepness"], values["r0"], unfished, shares, gears),
+            fleets=structure.fleets,
+            f_ofl=values["f_ofl"],
+            deviations=self.recruitment_deviations,
+            year=self.ofl_year,
+            numbers=np.vstack([part.numbers for part in parts]),
+            depletion=values["depletion_final"],
+        )
+
+    def _outlook(self, sample: Sample) -> Outlook:
+        spr = None if isinstance(self.spr_target, str) else self.spr_target
+        return dataclasses.replace(super()._outlook(sample), spr_target=spr)
+
+    def _mean_m(self, values: Values) -> Floats:
+        return np.sqrt(values["M"] * values.get("M_male", values["M"]))
+
+    def _posterior_cautions(self, sample: Sample) -> list[str]:
+        found, values = [], sample.values
+        if (share := sample.mean(values["f_ofl"] >= self._max_f)) > 0.05:
+            found.append(
+                f"In {share:.0%} of the posterior the target cannot be reached below max_f, so the "
+                f"OFL is the catch at F = {self._max_f:g}. Check selectivity against maturity."
+            )
+        if (share := sample.mean(values["yield_at_f_ofl"] <= 0)) > 0.1:
+            found.append(
+                f"In {share:.0%} of the posterior, steepness is so low that fishing at the OFL "
+                "would in time collapse the stock. Consider a higher spr_target."
+            )
+        return found
+
+    def _cautions(self) -> list[str]:
+        found, life = super()._cautions(), self.life_history
+        if self._structure.history.in_numbers.any():
+            found.append(
+                "Some catch is in numbers. It must be in thousands if weights are in kg and other "
+                "catch in tonnes; advice is in weight."
+            )
+        if (life.maturity.l50 or 0) > life.linf:
+            found.append("The length at 50% maturity is above linf, so few fish ever mature.")
+        return found
+
+    def _inputs(self, values: Values) -> tuple[Schedules, Draws]:
+        factor = np.ascontiguousarray(self._catch_factor(values).T)
+        draws = Draws(self._mortality(values), np.ascontiguousarray(values["steepness"]), factor)
+        return self._structure.schedules(self._growth(values)), draws
+
+    def _growth(self, values: Values) -> dict[str, Floats]:
+        return {name: values[name] for name in GROWTH_PRIORS if name in values}
+
+    def _mortality(self, values: Values) -> Floats:
+        return np.column_stack([values["M"], values.get("M_male", values["M"])])
+
+    def _run(
+        self,
+        schedules: Schedules,
+        draws: Draws,
+        r0: Floats,
+        series: bool = False,
+        numbers: bool = False,
+    ) -> outcomes.Outcomes:
+        structure = self._structure
+        return outcomes.outcomes(
+            self._rules, structure.history, schedules, draws, structure.observations, self._target,
+            np.ascontiguousarray(r0), series, numbers,
+        )  # fmt: skip
+
+    def _rerun(
+        self, values: Values, series: bool = False, numbers: bool = False
+    ) -> list[outcomes.Outcomes]:
+        return [
+            self._run(*self._inputs(part), part["r0"], series, numbers)
+            for part in _in_blocks(values)
+        ]
+
+    @functools.cached_property
+    def _structure(self) -> AgeStructure:
+        differ = self.life_history.male is not None or any(n.endswith("_male") for n in self.priors)
+        return lay_out(
+            self.stock, self.life_history, 2 if differ else 1, self.fleets, self.surveys,
+            self.recruitment_deviations, self.subseasons,
+        )  # fmt: skip
+
+    @functools.cached_property
+    def _rules(self) -> Rules:
+        return Rules(
+            ages=self.life_history.max_age + 1,
+            sex_shares=self._structure.sex_shares,
+            baranov=self.catch_equation == "baranov",
+            max_f=self._max_f,
+            spawning_offset=self.spawning_offset,
+        )
+
+    @functools.cached_property
+    def _target(self) -> outcomes.Target:
+        stock, given = self.stock, self.fleet_shares
+        first = last = int(np.flatnonzero(stock.total_catch)[-1])
+        shares = np.zeros(len(stock.fleets))
+        if isinstance(given, Mapping):
+            for name in given:
+                if name not in stock.fleets:
+                    raise unknown_name("fleet in fleet_shares", name, stock.fleets)
+            shares = np.array([given.get(name, 0.0) for name in self._structure.fleets])
+        elif given is not None:
+            first, last = (year - stock.first_year for year in given)
+        fished = 0 <= first <= last < len(stock.years) and stock.total_catch[first : last + 1].any()
+        if not fished or (isinstance(given, Mapping) and not shares.any()):
+            raise InputError("fleet_shares must be years with some catch, or shares above zero.")
+        spr = math.nan if isinstance(self.spr_target, str) else self.spr_target
+        return outcomes.Target(spr, first, last, shares)
+
+    @property
+    def _max_f(self) -> float:
+        return self.max_f or (0.9 if self.catch_equation == "pope" else 4.0)
+
+    @property
+    def _initial_f(self) -> float:
+        return sum(fleet.initial_f for fleet in self.fleets.values())
+
+    @property
+    def _reference_row(self) -> int:
+        reference = self.depletion_relative_to
+        return -1 if reference is None else reference - self.stock.first_year
+
+    def _default_added_variance(self) -> None:
+        variances, sds = (
+            given if isinstance(given, dict) else {}
+            for given in (self.added_variance, self.added_sd)
+        )
+        if both := sorted(variances.keys() & sds.keys()):
+            raise InputError(f"index {both[0]!r} has both added_variance and added_sd. Keep one.")
+        rest = [index.name for index in self.stock.indices if index.name not in sds]
+        self._set(
+            "added_variance", {n: variances.get(n, Uniform(bounds=(0, 1))) for n in rest} or None
+        )
+
+    def _check_bins(self) -> None:
+        top = self.life_history.bin_middles[-1]
+        for name in ("linf", "linf_male"):
+            if name in self.priors and self.priors[name].quantile(0.99) > top:
+                raise InputError(
+                    f"{name}: the prior reaches beyond the last length bin, {top:.3g}. Centre "
+                    "life_history's linf on the prior, or give length_bins."
+                )
+
+
+def _in_blocks(values: Values) -> list[dict[str, Floats]]:
+    return [select_draws(values, slice(i, i + _BLOCK)) for i in range(0, len(values["M"]), _BLOCK)]

@@ -1,0 +1,57 @@
+"""Proportions by length and age: maturity and selectivity."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from dlm.common.errors import InputError
+from dlm.common.records import Fraction, Integer, Number, Positive, Record
+
+Age = Annotated[Integer, Field(ge=0)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve(Record):
+    """A proportion that is the product of a part in length and a part in age, each 1 by default.
+
+    Parameters
+    ----------
+    l50, l95, a50, a95
+        A logistic curve, from the lengths or the ages at 50% and 95%.
+    double_normal
+        Stock Synthesis's six parameters: peak, logit of the plateau, log ascending and descending
+        widths, and logit of the first and last bin's value (−999 to leave either free).
+    first_length
+        The double normal starts in the first bin whose lower edge is at least this, and falls
+        off as length² below it.
+    by_length, by_age
+        One value for each length bin, or for each age from 0.
+    length_range, min_age, max_age
+        The curve is 0 outside these. A bin counts by its mid-point.
+    """
+
+    l50: Number | None = None
+    l95: Number | None = None
+    double_normal: tuple[Number, Number, Number, Number, Number, Number] | None = None
+    first_length: Number | None = None
+    by_length: tuple[Fraction, ...] | None = None
+    length_range: tuple[Number, Positive] | None = None
+    a50: Number | None = None
+    a95: Number | None = None
+    by_age: tuple[Fraction, ...] | None = None
+    min_age: Age | None = None
+    max_age: Age | None = None
+
+    def _check(self) -> None:
+        for half, most in (("l50", "l95"), ("a50", "a95")):
+            low, high = getattr(self, half), getattr(self, most)
+            if (low is None) != (high is None) or (low is not None and not low < high):
+                raise InputError(f"give both {half} and {most}, with {half} below {most}.")
+        for shapes in (("l50", "double_normal", "by_length"), ("a50", "by_age")):
+            if len(given := [name for name in shapes if getattr(self, name) is not None]) > 1:
+                raise InputError(f"{' and '.join(given)} both set the shape. Keep one.")
+        if self.first_length is not None and self.double_normal is None:
+            raise InputError("first_length belongs to a double_normal. Remove it.")
+        if self.double_normal and min(self.double_normal[4:]) < -1000:
+            raise InputError("double_normal: bin codes below -1000 are not supported. Use -999.")
