@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dlm.common.errors import DlmWarning, InputError
+    from dlm.inference.pymc_ais import sample_ais
     from dlm.io import Assessment, import_ss3, load, read_assessment, read_stock
     from dlm.models import DBSRA, DCAC, XDBSRA, XSSS
-    from dlm.results import Fit
+    from dlm.results import Comparison, Ensemble, Fit, compare
     from dlm.stock import Curve, Fleet, Index, LifeHistory, Stock, Survey
 
 # Names are imported on first use, which keeps the command line quick to start.
@@ -15,7 +16,8 @@ _HOMES = {
     "dlm.common.errors": ("DlmWarning", "InputError"),
     "dlm.io": ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"),
     "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS"),
-    "dlm.results": ("Fit",),
+    "dlm.results": ("Comparison", "Ensemble", "Fit", "compare"),
+    "dlm.inference.pymc_ais": ("sample_ais",),
     "dlm.stock": ("Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"),
 }
 
@@ -25,8 +27,10 @@ __all__ = [
     "XDBSRA",
     "XSSS",
     "Assessment",
+    "Comparison",
     "Curve",
     "DlmWarning",
+    "Ensemble",
     "Fit",
     "Fleet",
     "Index",
@@ -34,10 +38,12 @@ __all__ = [
     "LifeHistory",
     "Stock",
     "Survey",
+    "compare",
     "import_ss3",
     "load",
     "read_assessment",
     "read_stock",
+    "sample_ais",
 ]
 __version__ = "0.1.0"
 

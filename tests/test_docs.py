@@ -20,9 +20,14 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("dlm ")]
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda page: page.name
-)
+def case(page):
+    marks = [] if page.name == "README.md" else [pytest.mark.slow]
+    return pytest.param(
+        page, id=page.name, marks=marks + [pytest.mark.stack] * ("pymc" in page.name)
+    )
+
+
+@pytest.mark.parametrize("page", [case(p) for p in PAGES if commands(p) or blocks(p, "python")])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for arguments in commands(page):

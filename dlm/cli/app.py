@@ -75,7 +75,7 @@ def check(
 @app.command()
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Assessment files.")],
-    engine: Annotated[str | None, typer.Option(metavar="E", help="mc or ais.")] = None,
+    engine: Annotated[str | None, typer.Option(metavar="E", help="mc, ais or mcmc.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Repeat a result.")] = None,
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Effective posterior draws, at least.")
@@ -93,6 +93,24 @@ def fit(
         given = {"engine": engine, "seed": seed, "draws": draws}
         overrides = {name: value for name, value in given.items() if value is not None}
         raise typer.Exit(fit_files(files, overrides, out, as_json))
+
+
+@app.command()
+def compare(
+    files: Annotated[list[Path], typer.Argument(metavar="FIT.nc...", help="Saved fits.")],
+    weights: Annotated[
+        str | None,
+        typer.Option(
+            metavar="W", help="Add an ensemble: equal, stacking, evidence, or like 2,1,1."
+        ),
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Compare saved fits."""
+    with guarded():
+        from dlm.cli.compare import compare_files
+
+        raise typer.Exit(compare_files(files, weights, out))
 
 
 @app.command("import-ss3")

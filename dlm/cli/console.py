@@ -8,6 +8,7 @@ import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TextIO
 
 import typer
@@ -89,3 +90,13 @@ def columns(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 
         for line in lines
     )
     return "\n".join(("  " + "  ".join(cells)).rstrip() for cells in aligned)
+
+
+def distinct_names(files: Sequence[Path]) -> list[str]:
+    """A short name for each file: its stem, or else its folder, or else both and a number."""
+    stems, folders = [path.stem for path in files], [path.resolve().parent.name for path in files]
+    both = [f"{folder}-{stem}" for folder, stem in zip(folders, stems, strict=True)]
+    for names in (stems, folders, both):
+        if all(names) and len({name.lower() for name in names}) == len(files):
+            return names
+    return [f"{number}-{name}" for number, name in enumerate(both, 1)]

@@ -11,6 +11,7 @@ from dlm.cli.console import (
     BAD_INPUT,
     FAILED_CHECKS,
     columns,
+    distinct_names,
     figure,
     say,
     tell,
@@ -24,6 +25,11 @@ from dlm.io.assessment import read_assessment
 from dlm.io.outputs import RESULT_FILES, prepare_folder, write_results
 from dlm.results.fit import Fit
 
+_CHECKS = {
+    "pareto_k": ", Pareto k {:.2f}",
+    "r_hat": ", R-hat {:.3f}",
+    "divergences": ", {:.0f} divergences",
+}
 _ADVICE_HEADINGS = {
     "ofl": "OFL",
     "buffer": "buffer",
@@ -41,7 +47,7 @@ def fit_files(
 ) -> int:
     """Fit each file, carrying on past a bad one, and return the exit code."""
     codes, records = [], []
-    for path, name in zip(files, _distinct_names(files), strict=True):
+    for path, name in zip(files, distinct_names(files), strict=True):
         folder = out / name if out and len(files) > 1 else out
         try:
             fit, advice = fit_file(path, overrides, folder)
@@ -87,23 +93,17 @@ def show_fit(fit: Fit, advice: pd.DataFrame, out: Path | None, quiet: bool = Fal
     return 0 if fit.converged else FAILED_CHECKS
 
 
-def _distinct_names(files: Sequence[Path]) -> list[str]:
-    """A folder name for each file: its stem, with its folder and a number if that is needed."""
-    names = [path.stem for path in files]
-    if len({name.lower() for name in names}) < len(names):
-        names = [f"{path.resolve().parent.name}-{path.stem}" for path in files]
-    if len({name.lower() for name in names}) < len(names):
-        names = [f"{number}-{name}" for number, name in enumerate(names, 1)]
-    return names
-
-
 def _show_estimates(fit: Fit) -> None:
     model, checks = fit.model, fit.diagnostics
     say(
         wrapped(f"{model.stock.name}: {model.describe()}" if model.stock.name else model.describe())
     )
     verdict = "Converged" if fit.converged else "NOT CONVERGED"
-    tail = "" if pd.isna(checks["pareto_k"]) else f", Pareto k {checks['pareto_k']:.2f}"
+    tail = "".join(
+        wording.format(checks[name])
+        for name, wording in _CHECKS.items()
+        if pd.notna(checks.get(name))
+    )
     say(
         wrapped(
             f"{verdict} ({fit.settings['engine']}, seed {fit.settings['seed']}): effective sample "

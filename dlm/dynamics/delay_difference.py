@@ -8,6 +8,9 @@ Production p is Pella-Tomlinson-Fletcher above a join point j, and Schaefer belo
 written p(x) = U·n·x·(1 − x^m)/m with m = n − 1, which has no singularity at n = 1.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
@@ -23,35 +26,52 @@ _LANES = 64
 _TINY = 1e-100
 
 
-def exploitation_rate(m: Floats, fmsy_m: Floats) -> Floats:
+def exploitation_rate(m: Any, fmsy_m: Any, xp: Any = np) -> Any:
     """UMSY, the share of start-of-year biomass caught at FMSY (Wetzel 2016, equation 2.3)."""
-    return np.asarray(fmsy_m / (1 + fmsy_m) * -np.expm1(-m * (1 + fmsy_m)))
+    return fmsy_m / (1 + fmsy_m) * -xp.expm1(-m * (1 + fmsy_m))
 
 
-def shape_power(bmsy_b0: Floats) -> Floats:
-    """m = n − 1, where the Pella-Tomlinson shape n solves BMSY/B0 = n^(1/(1−n)).
+@inline
+def _log_shape(bmsy_b0: float) -> float:
+    """ln n, where the Pella-Tomlinson shape n solves BMSY/B0 = n^(1/(1−n)).
 
     The closed form in Lambert's W loses half its digits near n = 1, so this uses Newton's method
     on the concave function ln(t / (e^t − 1)) of t = ln n.
     """
-    goal = np.log(-np.log(np.clip(bmsy_b0, 1e-12, 1 - 1e-12)))
-    t = np.where(goal > 0, -np.expm1(goal) - goal, -1.5 * goal)
-    for _ in range(6):
-        t = np.where(t == 0, _TINY, t)
-        power = np.expm1(t)
-        slope = np.where(np.abs(t) < 1e-4, -0.5 - t / 12, 1 / t - 1 - 1 / power)
-        t = t - (np.log(t / power) - goal) / slope
-    return np.where(t == 0, _TINY, np.expm1(t))
+    goal = math.log(-math.log(min(max(bmsy_b0, 1e-12), 1 - 1e-12)))
+    t = -math.expm1(goal) - goal if goal > 0 else -1.8 * goal
+    for _ in range(20):
+        t = t if t != 0 else _TINY
+        change = (math.log(t / math.expm1(t)) - goal) / shape_slope(t)
+        t -= change
+        if abs(change) < 1e-8:
+            break
+    return t if t != 0 else _TINY
 
 
+@inline
+def shape_slope(log_shape: float) -> float:
+    """The derivative of ln(−ln(BMSY/B0)) by ln n."""
+    if abs(log_shape) < 1e-4:
+        return -0.5 - log_shape / 12
+    return 1 / log_shape - 1 - 1 / math.expm1(log_shape)
+
+
+@kernel
 def coefficients(m: Floats, fmsy_m: Floats, bmsy_b0: Floats, lagged_mortality: bool) -> Floats:
     """The constants of each draw's dynamics, shape (6, draw)."""
-    power = shape_power(bmsy_b0)
-    join = np.where(bmsy_b0 <= 0.3, bmsy_b0 / 2, 0.75 * bmsy_b0 - 0.075)
-    join = np.maximum(np.where(bmsy_b0 < 0.5, join, 0.0), _TINY)
-    rate = exploitation_rate(m, fmsy_m) * (1 + power)
-    mortality = -np.expm1(-m) if lagged_mortality else np.zeros_like(m)
-    return np.stack([rate, power, 1 / power, join, 1 / join, mortality])
+    constants = np.empty((6, len(m)))
+    for draw in range(len(m)):
+        theta, ratio, log_shape = bmsy_b0[draw], fmsy_m[draw], _log_shape(bmsy_b0[draw])
+        join = theta / 2 if theta <= 0.3 else 0.75 * theta - 0.075 if theta < 0.5 else 0.0
+        umsy = ratio / (1 + ratio) * -math.expm1(-m[draw] * (1 + ratio))
+        constants[RATE, draw] = umsy * math.exp(log_shape)
+        constants[POWER, draw] = math.expm1(log_shape)
+        constants[INVERSE_POWER, draw] = 1 / constants[POWER, draw]
+        constants[JOIN, draw] = max(join, _TINY)
+        constants[INVERSE_JOIN, draw] = 1 / constants[JOIN, draw]
+        constants[LAG_MORTALITY, draw] = -math.expm1(-m[draw]) if lagged_mortality else 0.0
+    return constants
 
 
 def solve_b0(
@@ -67,7 +87,7 @@ def solve_b0(
     shares = np.ascontiguousarray(catch / unit)
 
     def shoot(pressure: Floats, draws: Ints) -> Floats:
-        return _shoot(constants, lag, start, shares, pressure, draws)
+        return shoot_lanes(constants, lag, start, shares, pressure, draws)
 
     return np.asarray(unit / solve_pressure(shoot, depletion))
 
@@ -86,12 +106,18 @@ def production(x: float, constants: Floats, lane: int) -> tuple[float, float]:
 
 
 @inline
-def _load_lanes(source: Floats, draws: Ints, first: int, lanes: Floats) -> None:
+def _lanes_for(draws: int) -> int:
+    """A lone draw, as MCMC asks for, is not padded to a whole block."""
+    return 1 if draws == 1 else _LANES
+
+
+@inline
+def _load_lanes(source: Floats, draws: Ints, first: int, block: Floats) -> None:
     """Copy the columns of one block of draws. Spare lanes repeat the last draw."""
-    for lane in range(_LANES):
+    for lane in range(block.shape[1]):
         column = min(draws[min(first + lane, len(draws) - 1)], source.shape[1] - 1)
         for row in range(source.shape[0]):
-            lanes[row, lane] = source[row, column]
+            block[row, lane] = source[row, column]
 
 
 @kernel
@@ -99,42 +125,44 @@ def _run_lanes(
     constants: Floats, lag: int, catch: Floats, pressure: Floats, b: Floats, slope: Floats
 ) -> None:
     """Fill `b` and its derivative by pressure, from the `lag` rows that each starts with."""
-    surplus, response = np.empty(_LANES), np.empty(_LANES)
+    lanes = len(pressure)
+    surplus, response = np.empty(lanes), np.empty(lanes)
     for year in range(len(catch)):
-        for lane in range(_LANES):
+        for lane in range(lanes):
             surplus[lane], response[lane] = production(b[year, lane], constants, lane)
         lagged, last, new = b[year], b[year + lag - 1], b[year + lag]
-        for lane in range(_LANES):
+        for lane in range(lanes):
             pull = constants[LAG_MORTALITY, lane] * (lagged[lane] - last[lane])
             new[lane] = last[lane] + surplus[lane] + pull - catch[year, lane] * pressure[lane]
         lagged, last, new = slope[year], slope[year + lag - 1], slope[year + lag]
-        for lane in range(_LANES):
+        for lane in range(lanes):
             pull = constants[LAG_MORTALITY, lane] * (lagged[lane] - last[lane])
             new[lane] = last[lane] + response[lane] * lagged[lane] + pull - catch[year, lane]
 
 
 @kernel
-def _shoot(
+def shoot_lanes(
     constants: Floats, lag: int, start: Floats, catch: Floats, pressure: Floats, draws: Ints
 ) -> Floats:
-    shots = np.empty((3, len(draws)))
-    block, block_catch = np.empty((len(constants), _LANES)), np.empty((len(catch), _LANES))
-    block_pressure, swing = np.empty(_LANES), np.empty(_LANES)
-    b, slope = np.empty((lag + len(catch), _LANES)), np.zeros((lag + len(catch), _LANES))
-    for first in range(0, len(draws), _LANES):
+    """The scale solver's view of some draws, after all of `catch`."""
+    shots, lanes = np.empty((3, len(draws))), _lanes_for(len(draws))
+    block, block_catch = np.empty((len(constants), lanes)), np.empty((len(catch), lanes))
+    block_pressure, swing = np.empty(lanes), np.empty(lanes)
+    b, slope = np.empty((lag + len(catch), lanes)), np.zeros((lag + len(catch), lanes))
+    for first in range(0, len(draws), lanes):
         _load_lanes(constants, draws, first, block)
         if first == 0 or catch.shape[1] > 1:
             _load_lanes(catch, draws, first, block_catch)
-        for lane in range(_LANES):
+        for lane in range(lanes):
             position = min(first + lane, len(draws) - 1)
             block_pressure[lane], swing[lane] = pressure[position], 0.0
             for row in range(lag):
                 b[row, lane] = start[draws[position]]
         _run_lanes(block, lag, block_catch, block_pressure, b, slope)
         for row in range(lag, len(slope)):
-            for lane in range(_LANES):
+            for lane in range(lanes):
                 swing[lane] = max(swing[lane], abs(slope[row, lane]))
-        for lane in range(min(_LANES, len(draws) - first)):
+        for lane in range(min(lanes, len(draws) - first)):
             shots[VALUE, first + lane] = b[-1, lane]
             shots[SLOPE, first + lane] = slope[-1, lane]
             shots[SWING, first + lane] = swing[lane]
@@ -147,21 +175,21 @@ def project(constants: Floats, history: Floats, catch: Floats, b0: Floats) -> Fl
 
     `history` holds b in the last `lag` years, oldest first. A stock that collapses stays at zero.
     """
-    lag, draws = len(history), np.arange(len(b0))
+    lag, draws, lanes = len(history), np.arange(len(b0)), _lanes_for(len(b0))
     result = np.empty((len(catch) + 1, len(b0)))
-    block, block_catch = np.empty((len(constants), _LANES)), np.empty((len(catch), _LANES))
-    pressure, alive = np.empty(_LANES), np.empty(_LANES, dtype=np.bool_)
-    b, slope = np.empty((lag + len(catch), _LANES)), np.zeros((lag + len(catch), _LANES))
-    for first in range(0, len(b0), _LANES):
+    block, block_catch = np.empty((len(constants), lanes)), np.empty((len(catch), lanes))
+    pressure, alive = np.empty(lanes), np.empty(lanes, dtype=np.bool_)
+    b, slope = np.empty((lag + len(catch), lanes)), np.zeros((lag + len(catch), lanes))
+    for first in range(0, len(b0), lanes):
         _load_lanes(constants, draws, first, block)
         _load_lanes(history, draws, first, b)
         if first == 0 or catch.shape[1] > 1:
             _load_lanes(catch, draws, first, block_catch)
-        for lane in range(_LANES):
+        for lane in range(lanes):
             pressure[lane], alive[lane] = 1.0 / b0[min(first + lane, len(b0) - 1)], True
         _run_lanes(block, lag, block_catch, pressure, b, slope)
         for year in range(len(result)):
-            for lane in range(min(_LANES, len(b0) - first)):
+            for lane in range(min(lanes, len(b0) - first)):
                 alive[lane] &= b[lag - 1 + year, lane] > 0.0
                 result[year, first + lane] = b[lag - 1 + year, lane] if alive[lane] else 0.0
     return result

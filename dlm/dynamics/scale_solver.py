@@ -34,7 +34,7 @@ _HOPELESS = -2.0
 
 # Rows of the search state. LOW is the highest pressure known to precede every root. SIDE is
 # the sign of the miss with no catch, which is negative only for a stock that starts depleted.
-_TRIAL, _LOW, _LOW_MISS, _LOW_SLOPE, _HIGH, _SIDE, _LAST, _LAST_MISS, _GUESS, _ROOT = range(10)
+TRIAL, _LOW, _LOW_MISS, _LOW_SLOPE, _HIGH, _SIDE, _LAST, _LAST_MISS, _GUESS, ROOT = range(10)
 
 
 def solve_pressure(shoot_fn: ShootFn, target: Floats, guess: Floats | None = None) -> Floats:
@@ -42,28 +42,35 @@ def solve_pressure(shoot_fn: ShootFn, target: Floats, guess: Floats | None = Non
 
     Returns NaN where there is none, and infinity where the search does not settle.
     """
-    state = np.zeros((10, len(target)))
-    state[_HIGH] = state[_ROOT] = np.inf
-    state[_LOW_MISS] = np.nan
-    if guess is not None:
-        state[_TRIAL] = state[_GUESS] = guess
-        state[_SIDE], state[_LAST_MISS] = 1.0, 1 - target
-    active = np.arange(len(target))
+    state = new_search(target, np.zeros(len(target)) if guess is None else guess)
+    active: Ints = np.arange(len(target))
     for _ in range(MAX_PASSES):
         if not len(active):
             break
-        active = _advance(state, active, shoot_fn(state[_TRIAL, active], active), target)
-    root: Floats = state[_ROOT]
+        active = advance(state, active, shoot_fn(state[TRIAL, active], active), target)
+    root: Floats = state[ROOT]
     return root
 
 
 @kernel
-def _advance(state: Floats, active: Ints, shots: Floats, target: Floats) -> Ints:
+def new_search(target: Floats, guess: Floats) -> Floats:
+    """The state of a search. Compiled code can drive one itself, as `solve_pressure` does."""
+    state = np.zeros((ROOT + 1, len(target)))
+    for draw in range(len(target)):
+        state[_HIGH, draw] = state[ROOT, draw] = np.inf
+        state[TRIAL, draw] = state[_GUESS, draw] = guess[draw]
+        state[_LOW_MISS, draw], state[_SIDE, draw] = np.nan, 1.0
+        state[_LAST_MISS, draw] = 1 - target[draw]
+    return state
+
+
+@kernel
+def advance(state: Floats, active: Ints, shots: Floats, target: Floats) -> Ints:
     """Choose each active draw's next trial, and return the draws that are not finished."""
     remaining = np.empty_like(active)
     count = 0
     for position, draw in enumerate(active):
-        trial, low, high = state[_TRIAL, draw], state[_LOW, draw], state[_HIGH, draw]
+        trial, low, high = state[TRIAL, draw], state[_LOW, draw], state[_HIGH, draw]
         low_miss, low_slope = state[_LOW_MISS, draw], state[_LOW_SLOPE, draw]
         value, swing = shots[VALUE, position], shots[SWING, position]
         first = state[_GUESS, draw]
@@ -80,10 +87,10 @@ def _advance(state: Floats, active: Ints, shots: Floats, target: Floats) -> Ints
 
         if (miss > 0.0 and value < _HOPELESS) or (trial == 0.0 and not miss > 0.0):
             # The stock collapsed without ever reaching the target, or would have to be infinite.
-            state[_ROOT, draw] = np.nan
+            state[ROOT, draw] = np.nan
             continue
         if abs(miss) <= _TOLERANCE * target[draw] + 1e-14 and low <= newton <= high:
-            state[_ROOT, draw] = newton
+            state[ROOT, draw] = newton
             continue
 
         overstepped = swing * (trial - low) > 3.0 * _STRIDE and trial - low > 1e-9 * trial
@@ -110,9 +117,9 @@ def _advance(state: Floats, active: Ints, shots: Floats, target: Floats) -> Ints
 
         if high - low <= 1e-14 * low + 1e-12 * first or not math.isfinite(following):
             # Depletion jumps past the target, or does not respond to pressure at all.
-            state[_ROOT, draw] = np.nan
+            state[ROOT, draw] = np.nan
             continue
-        state[_TRIAL, draw] = following
+        state[TRIAL, draw] = following
         remaining[count] = draw
         count += 1
     return remaining[:count]

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -130,6 +131,16 @@ class Sampler:
             raise NoFeasibleDrawError(self._causes, self.evaluations)
         return batch
 
+    def conclude(
+        self, sample: Sample, diagnostics: Mapping[str, float], problems: Sequence[str]
+    ) -> Run:
+        """A run from any posterior sample, with the draws from the base that were made here."""
+        prior = {
+            "feasible_fraction": self._base_feasible / self._base_draws,
+            "prior_draws": self._base_draws,
+        }
+        return Run(sample, self._prior, self._causes, {**diagnostics, **prior}, tuple(problems))
+
     def progress(self, batch: Batch) -> float:
         """The share of the goal that a batch meets, on the scale of the number of draws."""
         share = batch.ess / max(self.goal.ess, MIN_ESS)
@@ -164,14 +175,11 @@ class Sampler:
             "max_weight": heaviest,
             "log_evidence": float(log_weights.max()) - math.log(heaviest * batch.count),
             "log_evidence_mcse": math.sqrt(max(1 / ess - 1 / batch.count, 0.0)),
-            "feasible_fraction": self._base_feasible / self._base_draws,
-            "prior_draws": self._base_draws,
             "final_draws": batch.count,
             "evaluations": self.evaluations,
             "rounds": rounds,
         }
-        problems = (*problems, *self._shortfalls(batch))
-        return Run(sample, self._prior, self._causes, diagnostics, problems)
+        return self.conclude(sample, diagnostics, (*problems, *self._shortfalls(batch)))
 
     def _median_error(self, batch: Batch) -> float:
         assert self.goal.watched

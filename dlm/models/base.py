@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from dlm.advice.forecast import Outlook, Projection
 from dlm.common.arrays import Floats, Values
 from dlm.common.errors import InputError, list_years, warn
 from dlm.common.records import CHECKED_BY_OWNER, NonNegative, Record
+from dlm.inference.mcmc import quiet_pymc
 from dlm.inference.sample import Sample
 from dlm.models.fitting import FitOptions, fit_model
 from dlm.models.index_likelihood import IndexLikelihood
@@ -28,6 +29,9 @@ from dlm.priors.distributions import Fixed
 from dlm.priors.parameters import PriorLike
 from dlm.results.fit import Fit
 from dlm.stock.stock import Stock
+
+if TYPE_CHECKING:
+    from dlm.models.symbolic.dynamics import Graph
 
 MAX_CATCH_LOG_SD = 2.0
 
@@ -80,6 +84,9 @@ class Model(Record, ABC):
         precision: float = FitOptions.precision,
         scheme: str = FitOptions.scheme,
         max_evaluations: int | None = None,
+        sampler: str = FitOptions.sampler,
+        chains: int = FitOptions.chains,
+        tune: int = FitOptions.tune,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Fit:
@@ -89,19 +96,21 @@ class Model(Record, ABC):
         ----------
         engine
             "mc" draws from the prior, and is the default without an index. "ais", adaptive
-            importance sampling, is the default with one.
+            importance sampling, is the default with one. "mcmc" samples the PyMC model.
         draws
             The smallest effective sample size, and the number of equally weighted draws in
-            `Fit.idata`.
+            `Fit.idata`. For "mcmc", the draws kept from all chains together.
         seed
             One seed gives one result, on any number of threads. By default a new one is chosen,
             and recorded.
         precision
-            Sampling goes on until the Monte Carlo error of the median OFL is below this fraction.
+            "mc" and "ais" go on until the median OFL has this relative Monte Carlo error.
         scheme
             For "ais": "default", or "wetzel-punt" as published.
         max_evaluations
             The most draws to try. By default a million, or 100 times `draws` if that is more.
+        sampler, chains, tune
+            For "mcmc": "nuts", or the gradient-free "de-metropolis"; and warm-up draws per chain.
         threads
             By default, one for each core.
         progress
@@ -115,10 +124,28 @@ class Model(Record, ABC):
                 "precision": precision,
                 "scheme": scheme,
                 "max_evaluations": max_evaluations,
+                "sampler": sampler,
+                "chains": chains,
+                "tune": tune,
                 "threads": threads,
             }
         )
         return fit_model(self, options, progress)
+
+    def to_pymc(self, name: str = "", **variables: Any) -> Any:
+        """This model as a `pymc.Model`, to sample or extend.
+
+        Called inside another PyMC model, it adds itself to that one, with `name` as the prefix of
+        its variables and dimensions. A keyword such as `fmsy_m=shared` replaces that parameter's
+        prior with a PyMC variable of your own.
+        """
+        with quiet_pymc():
+            from dlm.models.symbolic.build import build_pymc
+
+        return build_pymc(
+            self.stock, self.priors, self._catch_log_sds, self._likelihood, self._graph, name,
+            variables,
+        )  # fmt: skip
 
     @functools.cached_property
     def _flat_priors(self) -> dict[str, Prior]:
@@ -169,6 +196,10 @@ class Model(Record, ABC):
     @abstractmethod
     def _projection(self, values: Values) -> Projection:
         """Feasible draws at the start of `ofl_year`."""
+
+    @abstractmethod
+    def _graph(self, values: Mapping[str, Any], catch_factor: Any) -> "Graph":
+        """`_evaluate` for one draw of PyTensor variables, up to the likelihood."""
 
     def _trajectories(self, values: Values) -> dict[str, Floats]:
         """Quantities from the first year of catch to `ofl_year`, each of shape (year, draw)."""

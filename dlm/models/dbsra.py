@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,9 @@ from dlm.models.index_likelihood import IndexLikelihood
 from dlm.models.parameters import prior_on
 from dlm.priors.distributions import Uniform
 from dlm.priors.parameters import PriorLike
+
+if TYPE_CHECKING:
+    from dlm.models.symbolic.dynamics import Graph
 
 #: Biomass this far above B0 is taken as a sign of oscillation, in this share of the posterior.
 _OVERSHOOT, _OVERSHOOT_SHARE = 1.1, 0.1
@@ -94,12 +97,7 @@ class DBSRA(Model):
         cause = np.select(failures, [1.0, 4.0, 2.0, 3.0], 0.0)
         b0 = np.where(cause == 0, b0, np.nan)
         umsy = delay_difference.exploitation_rate(values["M"], values["fmsy_m"])
-        results = {
-            "ofl": umsy * b0 * b[-1],
-            "b0": b0,
-            "msy": umsy * b0 * values["bmsy_b0"],
-            "umsy": umsy,
-            "depletion_final": np.where(cause == 0, b[-1], np.nan),
+        results = _results(umsy, b0, values["bmsy_b0"], np.where(cause == 0, b[-1], np.nan)) | {
             "peak_depletion": b.max(axis=0),
             CAUSE: cause,
             LOG_LIKELIHOOD: np.zeros(len(b0)),
@@ -108,6 +106,24 @@ class DBSRA(Model):
             results |= self._likelihood.evaluate(self._surveyed(b) * b0, values)
         results[LOG_LIKELIHOOD][cause > 0] = -np.inf
         return results
+
+    def _graph(self, values: Mapping[str, Any], catch_factor: Any) -> "Graph":
+        import pytensor.tensor as pt
+
+        from dlm.models.symbolic.dynamics import Graph, solved_delay_difference
+
+        feasible, b0, b = solved_delay_difference(
+            values, catch_factor * self.stock.total_catch, len(self.stock.years),
+            self.age_at_maturity, self._depletion_year - self.stock.first_year,
+            self.dynamics == "lagged-mortality",
+        )  # fmt: skip
+        umsy = delay_difference.exploitation_rate(values["M"], values["fmsy_m"], pt)
+        return Graph(
+            feasible,
+            _results(umsy, b0, values["bmsy_b0"], b[-1]),
+            {"biomass": b0 * b, "depletion": b, "ofl": umsy * b0 * b},
+            self._surveyed(b[:, None])[:, 0] * b0 if self._likelihood else None,
+        )
 
     def _trajectories(self, values: Values) -> dict[str, Floats]:
         depletion = self._depletion_path(values)
@@ -123,7 +139,7 @@ class DBSRA(Model):
         }
 
     def _abundance(self, values: Values) -> Floats:
-        return self._surveyed(self._depletion_path(values)) * values["b0"]
+        return np.asarray(self._surveyed(self._depletion_path(values)) * values["b0"])
 
     def _projection(self, values: Values) -> "_Projection":
         constants, start, _ = self._inputs(values)
@@ -155,7 +171,7 @@ class DBSRA(Model):
         constants, start, catch = self._inputs(values)
         return delay_difference.project(constants, self._history(start), catch, values["b0"])
 
-    def _surveyed(self, b: Floats) -> Floats:
+    def _surveyed(self, b: Any) -> Any:
         """Depletion at each observation, on a straight line between the starts of two years."""
         assert self._likelihood is not None
         rows, timing = (
@@ -164,7 +180,7 @@ class DBSRA(Model):
         )
         if not timing.any():
             return b[rows]
-        return np.asarray((1 - timing) * b[rows] + timing * b[np.minimum(rows + 1, len(b) - 1)])
+        return b[rows] * (1 - timing) + b[np.minimum(rows + 1, len(self.stock.years))] * timing
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -201,6 +217,16 @@ class XDBSRA(DBSRA):
         return IndexLikelihood(self.stock.indices, self.priors, default_timing=0.0)
 
 
+def _results(umsy: Any, b0: Any, bmsy_b0: Any, final: Any) -> dict[str, Any]:
+    return {
+        "ofl": umsy * b0 * final,
+        "b0": b0,
+        "msy": umsy * b0 * bmsy_b0,
+        "umsy": umsy,
+        "depletion_final": final,
+    }
+
+
 @dataclass(frozen=True)
 class _Projection:
     constants: Floats
@@ -220,7 +246,7 @@ class _Projection:
         rate = delay_difference.exploitation_rate(
             self.values["M"], fraction * self.values["fmsy_m"]
         )
-        return rate * self.values["b0"] * self.depletion
+        return np.asarray(rate * self.values["b0"] * self.depletion)
 
     def after(self, catch: float | Mapping[str, float]) -> "_Projection":
         removed = np.full((1, 1), total(catch))

@@ -1,7 +1,8 @@
 """Depletion-corrected average catch."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from dlm.models import parameters
 from dlm.models.base import Model
 from dlm.models.parameters import prior_on
 from dlm.priors.parameters import PriorLike
+
+if TYPE_CHECKING:
+    from dlm.models.symbolic.dynamics import Graph
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -77,14 +81,27 @@ class DCAC(Model):
 
     def _evaluate(self, values: Values) -> dict[str, Floats]:
         catch = (self.stock.total_catch[:, None] * self._catch_factor(values))[self._rows]
-        decline = values.get("starting_depletion", 1.0) - values["depletion"]
-        windfall_years = decline / (values["bmsy_b0"] * values["fmsy_m"] * values["M"])
-        feasible = len(catch) + windfall_years > 0
+        years = self._effective_years(values)
         return {
-            "ofl": np.where(feasible, catch.sum(axis=0) / (len(catch) + windfall_years), np.nan),
-            CAUSE: np.where(feasible, 0.0, 1.0),
-            LOG_LIKELIHOOD: np.where(feasible, 0.0, -np.inf),
+            "ofl": np.where(years > 0, catch.sum(axis=0) / years, np.nan),
+            CAUSE: np.where(years > 0, 0.0, 1.0),
+            LOG_LIKELIHOOD: np.where(years > 0, 0.0, -np.inf),
         }
+
+    def _graph(self, values: Mapping[str, Any], catch_factor: Any) -> "Graph":
+        from dlm.models.symbolic.dynamics import Graph
+
+        catch, years = (
+            (catch_factor * self.stock.total_catch)[self._rows],
+            self._effective_years(values),
+        )
+        return Graph(years > 0, {"ofl": catch.sum() / years})
+
+    def _effective_years(self, values: Mapping[str, Any]) -> Any:
+        """The years fished, plus the years of sustainable yield that the decline is worth."""
+        decline = values.get("starting_depletion", 1.0) - values["depletion"]
+        windfall = decline / (values["bmsy_b0"] * values["fmsy_m"] * values["M"])
+        return self._span[1] - self._span[0] + 1 + windfall
 
     def _projection(self, values: Values) -> "_ConstantYield":
         return _ConstantYield(values["ofl"])

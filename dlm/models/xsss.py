@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +16,7 @@ from dlm.common.errors import InputError, unknown_name
 from dlm.common.records import Count, Integer, NonNegative, Number, Positive
 from dlm.dynamics.age_structured import outcomes
 from dlm.dynamics.age_structured.forecast import Populations
+from dlm.dynamics.age_structured.gradient import Problem
 from dlm.dynamics.age_structured.history import Draws, solve_r0
 from dlm.dynamics.age_structured.schedules import GROWTH_PARAMETERS, Schedules
 from dlm.dynamics.age_structured.year import Rules
@@ -31,6 +32,9 @@ from dlm.priors.distributions import Uniform
 from dlm.priors.parameters import PriorLike
 from dlm.stock.gear import Fleet, Survey
 from dlm.stock.life_history import LifeHistory
+
+if TYPE_CHECKING:
+    from dlm.models.symbolic.dynamics import Graph
 
 GROWTH_PRIORS = (*GROWTH_PARAMETERS, *(f"{name}_male" for name in GROWTH_PARAMETERS))
 #: Draws whose age-length keys are held in memory at once.
@@ -175,6 +179,14 @@ class XSSS(Model):
         return IndexLikelihood(self.stock.indices, self.priors, DEFAULT_TIMING)
 
     def _evaluate(self, values: Values) -> dict[str, Floats]:
+        results, abundance = self._solve(values)
+        results[LOG_LIKELIHOOD] = np.zeros(len(results[CAUSE]))
+        if self._likelihood is not None:
+            results |= self._likelihood.evaluate(abundance, values)
+        results[LOG_LIKELIHOOD][results[CAUSE] > 0] = -np.inf
+        return results
+
+    def _solve(self, values: Values) -> tuple[dict[str, Floats], Floats]:
         structure, schedules, draws = self._structure, *self._inputs(values)
         years = self._depletion_year - self.stock.first_year
         if self.depletion is None:
@@ -189,11 +201,22 @@ class XSSS(Model):
         failed = results.pop("failed_year")
         failures = [np.isnan(r0), r0 == 0, failed >= years, failed >= 0, ~(results["ofl"] > 0)]
         results |= {"r0": r0, CAUSE: np.select(failures, [1.0, 4.0, 3.0, 2.0, 1.0], 0.0)}
-        results[LOG_LIKELIHOOD] = np.zeros(len(r0))
-        if self._likelihood is not None:
-            results |= self._likelihood.evaluate(found.abundance, values)
-        results[LOG_LIKELIHOOD][results[CAUSE] > 0] = -np.inf
-        return results
+        return results, found.abundance
+
+    def _graph(self, values: Mapping[str, Any], catch_factor: Any) -> "Graph":
+        from dlm.models.symbolic.dynamics import reported_only, solved_age_structure
+
+        structure = self._structure
+        row = -1 if self.depletion is None else self._depletion_year - self.stock.first_year
+        problem = Problem(
+            self._rules, structure.history, structure.observations, row, self._reference_row
+        )
+        graph = solved_age_structure(values, self._growth(values), catch_factor, structure, problem)
+        others = [name for name in self._results if name not in graph.scalars]
+        rest = reported_only(
+            lambda draw: self._solve(draw)[0], values, others, len(self.stock.years)
+        )
+        return dataclasses.replace(graph, scalars={**rest, **graph.scalars})
 
     def _trajectories(self, values: Values) -> dict[str, Floats]:
         stacked = np.concatenate(

@@ -99,7 +99,7 @@ class Fit:
     @functools.cached_property
     def idata(self) -> Any:
         """The draws, in the container that the installed ArviZ expects."""
-        from dlm.results.arviz_compat import to_arviz
+        from dlm.common.arviz_compat import to_arviz
 
         return to_arviz(self._groups)
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from dlm.common.arrays import Floats, Values, select_draws
+from dlm.inference.chains import ChainSample
 from dlm.inference.sample import Sample
 from dlm.priors.distributions import Fixed
 from dlm.results.fitted_model import FittedModel
@@ -14,6 +16,13 @@ from dlm.results.tables import quantity_names
 
 #: The observed variable: the log of each index value.
 OBSERVED = "log_index"
+_STATISTICS = {
+    "diverging": bool,
+    "stopped_at_edge": bool,
+    "energy": float,
+    "tree_depth": int,
+    "step_size": float,
+}
 
 
 def build_groups(
@@ -24,18 +33,42 @@ def build_groups(
     posterior = stages["posterior"]
     chosen = posterior.resample(draws, rng, along=posterior.values["ofl"])
     values = select_draws(posterior.values, chosen)
-    groups = {
-        stage: _scalars(model, values if stage == "posterior" else sample.values, stage)
-        for stage, sample in stages.items()
-        if len(sample)
+    statistics: dict[str, Any] = {
+        name: values[name].astype(kind) for name, kind in _STATISTICS.items() if name in values
     }
-    groups["sample_stats"] = _by_draw({"source_draw": chosen.astype(float)}).astype(int)
+    if not isinstance(posterior, ChainSample):
+        statistics["source_draw"] = chosen
+    groups = {
+        "posterior": _scalars(model, values, "posterior"),
+        "sample_stats": _by_draw(statistics),
+    }
     if series := model._trajectories(values):
         years = np.arange(model.stock.first_year, model.ofl_year + 1)
         groups["trajectories"] = _by_draw(series, "year").astype("f4").assign_coords(year=years)
     if model._likelihood is not None:
         groups |= _observation_groups(model, values, rng)
-    return groups
+    if isinstance(posterior, ChainSample):
+        groups = {name: _split(group, posterior.chains) for name, group in groups.items() if group}
+    earlier = {
+        stage: sample for stage, sample in stages.items() if stage != "posterior" and len(sample)
+    }
+    return groups | {
+        stage: _scalars(model, sample.values, stage) for stage, sample in earlier.items()
+    }
+
+
+def _split(group: xr.Dataset, chains: int) -> xr.Dataset:
+    """Cut one long chain into the chains that it was joined from."""
+    if "draw" not in group.dims:
+        return group
+    length = group.sizes["draw"] // chains
+    parts = [
+        group.isel(draw=slice(chain * length, (chain + 1) * length)).assign_coords(
+            chain=[chain], draw=np.arange(length)
+        )
+        for chain in range(chains)
+    ]
+    return xr.concat(parts, "chain", coords="minimal", compat="override")
 
 
 def _by_draw(values: Values, dimension: str = "") -> xr.Dataset:

@@ -17,6 +17,7 @@ from dlm.advice.policy import Policy
 from dlm.common.arrays import Floats, Values
 from dlm.common.errors import InputError
 from dlm.common.files import PathLike, replacing
+from dlm.inference.chains import ChainSample
 from dlm.inference.sample import Sample
 from dlm.results.tables import TIMESERIES_COLUMNS
 from dlm.stock.index import COLUMNS as INDEX_COLUMNS
@@ -74,6 +75,8 @@ def read(path: Path) -> Contents:
             records = {k: json.loads(tree.attrs[k]) for k in (*_JSON_FIELDS, "policy", "stock")}
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
         sample = groups.pop("weighted_sample")
+        weighted = _unpack(sample.drop_vars("weight")), sample["weight"].to_numpy()
+        chains = records["settings"].get("chains")
         return Contents(
             specification=records["specification"],
             stock=_unpack_stock(groups.pop("constant_data"), records["stock"]),
@@ -82,7 +85,7 @@ def read(path: Path) -> Contents:
             warnings=tuple(records["warnings"]),
             policy=Policy._from_table(records["policy"]),
             provenance=records["provenance"],
-            sample=Sample(_unpack(sample.drop_vars("weight")), sample["weight"].to_numpy()),
+            sample=ChainSample(*weighted, chains) if chains else Sample(*weighted),
             prior=_unpack(groups.pop("prior_sample")),
             timeseries=_unpack_table(groups.pop("timeseries"), TIMESERIES_COLUMNS),
             groups=groups,

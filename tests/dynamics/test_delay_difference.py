@@ -20,7 +20,7 @@ def constants(m, fmsy_m, theta, lagged=True):
 def test_the_shape_is_lamberts():
     theta = np.linspace(0.01, 0.99, 99)
     expected = [plain_dbsra.shape(value) for value in theta]
-    np.testing.assert_allclose(dd.shape_power(theta) + 1, expected, rtol=1e-9)
+    np.testing.assert_allclose(constants(theta, theta, theta)[dd.POWER] + 1, expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("offset", [0, 1e-15, -1e-12, 1e-9])

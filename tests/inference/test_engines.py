@@ -72,3 +72,20 @@ def test_a_rare_feasible_region_is_found():
     assert not run.problems
     error = run.diagnostics["log_evidence_mcse"]
     assert run.diagnostics["log_evidence"] == pytest.approx(np.log(2.32629e-4), abs=4 * error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", KNOWN)
+def test_stated_errors_match_the_spread_over_100_seeds(name):
+    known, rows = KNOWN[name], []
+    for seed in range(100):
+        run = adaptive_importance(known.target(), Goal(ess=2000), np.random.default_rng(seed))
+        assert not run.problems
+        rows.append(run.sample.summarise(run.sample.values["x"]) | run.diagnostics)
+    for value, error, truth in (
+        ("mean", "mcse_mean", known.mean),
+        ("median", "mcse_median", known.median),
+        ("log_evidence", "log_evidence_mcse", LOG_EVIDENCE),
+    ):
+        actual = np.sqrt(np.mean([(row[value] - truth) ** 2 for row in rows]))
+        assert 1 / 1.5 < actual / np.mean([row[error] for row in rows]) < 1.5, value

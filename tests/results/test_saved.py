@@ -13,8 +13,8 @@ from support.stocks import CATCH, YEARS, quick_fit
 
 import dlm
 from dlm.advice import Policy
+from dlm.common.arviz_compat import import_arviz
 from dlm.priors import LogNormal
-from dlm.results.arviz_compat import import_arviz
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

@@ -59,7 +59,7 @@ TEMPLATES = {
     + lines(0, 50, 0.15, 0.1, "{female_old_cv}", 1.5e-5, 3, 32, -0.368054872395805, 1, 0)
     + f"\n{{males}}\n{line(1)}\n{{multiplier}}\n{line(0.5)}\n0 0 0 0 0 0 0 0 0 0\n"
     + f"{{stock_recruit}}\n0 0\n{{log_r0}}\n{lines(0.7, 0.6, 0, 0)}\n{{deviations}}\n0 -1\n"
-    + f"{{f_method}}\n{{initial_f}}\n{{q_setup}}\n3 1 0 0 0 0\n-9999 0 0 0 0 0\n"
+    + "{f_method}\n{initial_f}\n{q_setup}\n3 1 0 0 0 0\n-9999 0 0 0 0 0\n"
     + f"{{q_lines}}\n{line(0)}\n"
     + "{size_patterns}\n0 0 0 0\n0 0 0 0\n0 0 0 0\n{selectivity_lines}\n0 0\n{adjustments}\n"
     "-9999 0 0\n1 1\n{lambdas}\n-9999 0 0 0 0\n0\n999\n",

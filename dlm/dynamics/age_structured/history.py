@@ -124,14 +124,14 @@ def solve_r0(
     """
 
     def shoot(pressure: Floats, which: Ints) -> Floats:
-        return _shoot(rules, history, schedules, draws, pressure, which, years, reference)
+        return shoot_draws(rules, history, schedules, draws, pressure, which, years, reference)
 
-    guess = _first_guess(rules, history, schedules, draws, depletion, years)
+    guess = first_guess(rules, history, schedules, draws, depletion, years)
     return 1 / solve_pressure(shoot, depletion, guess)
 
 
 @kernel
-def _shoot(
+def shoot_draws(
     rules: Rules,
     history: History,
     schedules: Schedules,
@@ -141,6 +141,7 @@ def _shoot(
     years: int,
     reference: int,
 ) -> Floats:
+    """The scale solver's view of some draws."""
     shots = np.empty((3, len(which)))
     work = year.new_work(len(history.initial_numbers), history.catch.shape[1])
     path = new_path(history, 2)
@@ -156,7 +157,7 @@ def _shoot(
 
 
 @kernel
-def _first_guess(
+def first_guess(
     rules: Rules,
     history: History,
     schedules: Schedules,

@@ -160,7 +160,7 @@ def _check_estimates(
     if control.deviations.estimated:
         raise control.deviations.place.refuse("estimating recruitment deviations", _RUN_FIRST)
     if others := [line.name for line in unknown if line is not control.log_r0]:
-        notes.append(f"With no par file, these are starting values: {', '.join(others)}.")
+        notes.append(f"These have only starting values: {', '.join(others)}.")
 
 
 def _own_depletion(
@@ -174,8 +174,8 @@ def _own_depletion(
     depletion = round(float(fit._sample.values["depletion_final"][0]), 4)
     if not 0.001 < depletion < 0.999:
         raise InputError(
-            f"{model.control.log_r0.place}: the model ends at depletion {depletion:g}, which cannot "
-            "centre a prior. Add a depletion survey, or import with --fixed."
+            f"{model.control.log_r0.place}: the model ends at depletion {depletion:g}, which "
+            "cannot centre a prior. Add a depletion survey, or import with --fixed."
         )
     return depletion
 

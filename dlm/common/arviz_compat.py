@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Mapping
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def is_legacy_arviz() -> bool:
@@ -21,8 +22,10 @@ def import_arviz() -> Any:
     return arviz
 
 
-def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
+def to_arviz(groups: "Mapping[str, xr.Dataset]") -> Any:
     """Copies of the groups, as an `InferenceData` for ArviZ 0.x or a `DataTree` for 1.x."""
+    import xarray as xr
+
     copies = {name: group.copy(deep=True) for name, group in groups.items()}
     if is_legacy_arviz():
         return import_arviz().InferenceData(**copies)

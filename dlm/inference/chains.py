@@ -1,0 +1,61 @@
+"""Draws from Markov chains, whose Monte Carlo errors reflect autocorrelation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dlm.common.arrays import Floats, Ints
+from dlm.common.arviz_compat import import_arviz
+from dlm.inference.sample import Sample
+
+#: The limits that Vehtari et al. (2021, Bayesian Analysis 16:667-718) recommend.
+MAX_R_HAT, MIN_CHAIN_ESS = 1.01, 400
+
+
+@dataclass(frozen=True, eq=False)
+class ChainSample(Sample):
+    """Equally weighted draws, one whole chain after another."""
+
+    chains: int
+
+    def mcse_mean(self, x: Floats) -> float:
+        return self.sd(x) / math.sqrt(self._ess(x, "mean")) if np.ptp(x) else 0.0
+
+    def resample(self, size: int, rng: np.random.Generator, along: Floats | None = None) -> Ints:
+        """All draws in their order: chains need no resampling."""
+        return np.arange(len(self))
+
+    def judge(self, names: list[str]) -> tuple[dict[str, float], list[str]]:
+        """The worst R-hat, bulk ESS and tail ESS among some values, and any that fall short."""
+        rows = [
+            (name, row)
+            for name in names
+            for row in np.atleast_2d(self.values[name])
+            if np.ptp(row) > 1e-9 * np.abs(row).max()
+        ]
+        if not rows:
+            return {"r_hat": math.nan, "ess": 0.0, "ess_tail": 0.0}, ["the chains never moved"]
+        rhat_fn = import_arviz().rhat
+        with np.errstate(all="ignore"):
+            r_hat = max(
+                (np.nan_to_num(float(rhat_fn(self._by_chain(x))), nan=np.inf), n) for n, x in rows
+            )
+        bulk, tail = (min((self._ess(x, kind), n) for n, x in rows) for kind in ("bulk", "tail"))
+        problems = [
+            f"the {kind} effective sample size of {name} is {ess:,.0f}, below {MIN_CHAIN_ESS}"
+            for kind, (ess, name) in (("bulk", bulk), ("tail", tail))
+            if ess < MIN_CHAIN_ESS
+        ]
+        if r_hat[0] > MAX_R_HAT:
+            problems.append(f"R-hat of {r_hat[1]} is {r_hat[0]:.3g}, above {MAX_R_HAT}")
+        return {"r_hat": float(r_hat[0]), "ess": bulk[0], "ess_tail": tail[0]}, problems
+
+    def _by_chain(self, x: Floats) -> Floats:
+        return x.reshape(self.chains, -1)
+
+    def _ess(self, x: Floats, method: str) -> float:
+        limits = {"prob": (0.05, 0.95)} if method == "tail" else {}
+        with np.errstate(all="ignore"):
+            ess = float(import_arviz().ess(self._by_chain(x), method=method, **limits))
+        return ess if ess >= 1 else 1.0

@@ -1,0 +1,1 @@
+"""Each method as a PyMC model. Importing these modules imports PyMC."""

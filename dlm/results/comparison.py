@@ -1,0 +1,192 @@
+"""Fits side by side: across methods, priors or engines."""
+
+import functools
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dlm.common.arviz_compat import import_arviz
+from dlm.common.errors import InputError, list_names, unknown_name, warn
+from dlm.inference.weights import MAX_PARETO_K, normalise
+from dlm.results.ensemble import SHARED_RESULTS, Ensemble
+from dlm.results.fit import Fit
+
+WEIGHTINGS = ("equal", "stacking", "evidence")
+
+
+def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> "Comparison":
+    """Compare fits, given in a dict by name or in a list."""
+    if not isinstance(fits, Mapping):
+        listed = list(fits) if isinstance(fits, Iterable) else [fits]
+        labels = [fit.model.method if isinstance(fit, Fit) else "" for fit in listed]
+        unique = len(set(labels)) == len(labels)
+        fits = {
+            label if unique else f"{n} {label}": fit
+            for n, (label, fit) in enumerate(zip(labels, listed, strict=True), 1)
+        }
+    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise InputError("compare needs two or more fits. Open saved ones with dlm.load.")
+    return Comparison({str(name): fit for name, fit in fits.items()})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Made by `dlm.compare`."""
+
+    fits: Mapping[str, Fit]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row per fit: the OFL and final depletion, and where valid, LOO and the evidence.
+
+        `elpd_loo` is the leave-one-out log predictive density of the log indices, and
+        `elpd_difference_se` the standard error of its gap to the best fit. Higher is better.
+        """
+        rows = {name: _row(fit) for name, fit in self.fits.items()}
+        if self._why_no_loo is None:
+            best = max(self._loo.values(), key=lambda loo: loo[0].sum())[0]
+            for name, (pointwise, _) in self._loo.items():
+                rows[name]["elpd_loo"] = pointwise.sum()
+                rows[name]["elpd_difference_se"] = math.sqrt(len(best) * np.var(pointwise - best))
+        if self._why_no_evidence is None:
+            for name in self._indexed:
+                for key in ("log_evidence", "log_evidence_mcse"):
+                    rows[name][key] = self.fits[name].diagnostics.get(key, math.nan)
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Why a column is absent, and what to beware of."""
+        found = [
+            f"{name} did not converge." for name, fit in self.fits.items() if not fit.converged
+        ]
+        if self._why_no_ensemble:
+            found.append(f"The OFLs may not be comparable: {self._why_no_ensemble}.")
+        if self._why_no_loo:
+            return (*found, f"LOO and the evidence are left out: {self._why_no_loo}.")
+        if self._why_no_evidence:
+            found.append(f"The evidence is left out: {self._why_no_evidence}.")
+        for name, (_, pareto_k) in self._loo.items():
+            if count := int((pareto_k > MAX_PARETO_K).sum()):
+                found.append(f"LOO is unreliable for {count} of the observations in {name}.")
+        return tuple(found)
+
+    def ensemble(self, weights: str | Mapping[str, float] = "equal") -> Ensemble:
+        """Mix the fits. `weights` is "equal", "stacking" (of LOO), "evidence", or a dict."""
+        if self._why_no_ensemble:
+            raise InputError(f"these fits cannot be mixed: {self._why_no_ensemble}.")
+        shares = np.array(self._shares(weights), dtype=float)
+        if not (np.isfinite(shares).all() and (shares >= 0).all() and shares.any()):
+            raise InputError("weights must be zero or more, and not all zero.")
+        if weights in ("stacking", "evidence"):
+            for note in self.notes:
+                warn(note)
+        return Ensemble(
+            self.fits, dict(zip(self.fits, (shares / shares.sum()).tolist(), strict=True))
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(float_format="{:.4g}".format), *self.notes])
+
+    def _shares(self, weights: str | Mapping[str, float]) -> Any:
+        if isinstance(weights, Mapping):
+            if set(weights) != set(self.fits):
+                raise InputError(f"weights must name every fit: {list_names(self.fits, 30)}.")
+            return [weights[name] for name in self.fits]
+        if weights not in WEIGHTINGS:
+            raise unknown_name("weighting", weights, WEIGHTINGS)
+        if weights == "equal":
+            return np.ones(len(self.fits))
+        reason = self._why_no_loo if weights == "stacking" else self._why_no_evidence
+        if len(self._indexed) < len(self.fits):
+            reason = "some fits have no index"
+        elif weights == "evidence" and any(
+            "log_evidence" not in f.diagnostics for f in self.fits.values()
+        ):
+            reason = "MCMC does not give the evidence"
+        if reason:
+            raise InputError(
+                f'there are no {weights} weights: {reason}. Use "equal", or give your own.'
+            )
+        if weights == "evidence":
+            return normalise(
+                np.array([fit.diagnostics["log_evidence"] for fit in self.fits.values()])
+            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # `notes` reports the same
+            ranked = import_arviz().compare({name: fit.idata for name, fit in self.fits.items()})
+        return ranked["weight"][list(self.fits)].clip(lower=0)
+
+    @property
+    def _indexed(self) -> dict[str, Fit]:
+        return {name: fit for name, fit in self.fits.items() if fit.model._likelihood is not None}
+
+    @property
+    def _why_no_ensemble(self) -> str | None:
+        stocks = [fit.model.stock for fit in self.fits.values()]
+        if len({stock.last_year for stock in stocks}) > 1:
+            return "they are for different years"
+        if len({stock.units for stock in stocks} - {""}) > 1:
+            return "they are in different units"
+        totals = [stock.total_catch[-10:].sum() for stock in stocks]
+        return (
+            "their recent catches differ more than threefold"
+            if max(totals) > 3 * min(totals)
+            else None
+        )
+
+    @property
+    def _why_no_loo(self) -> str | None:
+        stocks = [fit.model.stock for fit in self._indexed.values()]
+        if len(stocks) < 2:
+            return "fewer than two fits have an index"
+        observed = [stock.index[["index", "year", "value"]] for stock in stocks]
+        if not all(table.equals(observed[0]) for table in observed):
+            return "the fits have different index data"
+        first = stocks[0]
+        same = (
+            np.array_equal(s.years, first.years) and np.allclose(s.total_catch, first.total_catch)
+            for s in stocks
+        )
+        return None if all(same) else "the fits have different catches"
+
+    @property
+    def _why_no_evidence(self) -> str | None:
+        with_q = {
+            frozenset(n for n in f.model.priors if n.startswith("q["))
+            for f in self._indexed.values()
+        }
+        return self._why_no_loo or (
+            "a prior on q is flat in some fits and not in others" if len(with_q) > 1 else None
+        )
+
+    @functools.cached_property
+    def _loo(self) -> dict[str, tuple[Any, Any]]:
+        """Each observation's log predictive density and Pareto k."""
+        found = {}
+        for name, fit in self._indexed.items():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # `notes` reports the same
+                loo = import_arviz().loo(fit.idata, pointwise=True)
+            pointwise = loo.loo_i if hasattr(loo, "loo_i") else loo.elpd_i
+            found[name] = (np.asarray(pointwise), np.asarray(loo.pareto_k))
+        return found
+
+
+def _row(fit: Fit) -> dict[str, Any]:
+    row = {
+        "method": fit.model.method,
+        "engine": fit.settings["engine"],
+        "converged": fit.converged,
+        "ofl_year": fit.model.ofl_year,
+    }
+    summary = fit.summary().reindex(SHARED_RESULTS)
+    for quantity, label in zip(SHARED_RESULTS, ("ofl", "depletion"), strict=True):
+        row[label] = summary["median"][quantity]
+        row |= {f"{label}_{column}": summary[column][quantity] for column in ("q025", "q975")}
+    return row | {"ofl_mcse": summary["mcse_median"]["ofl"]}

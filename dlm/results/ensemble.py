@@ -1,0 +1,105 @@
+"""Several fits of one stock, mixed into one posterior of the OFL."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dlm.advice.forecast import Outlook, Projection, catch_advice
+from dlm.advice.policy import Policy
+from dlm.common.arrays import Floats
+from dlm.common.errors import warn
+from dlm.inference.sample import Sample
+from dlm.results import tables
+from dlm.results.fit import Fit
+
+#: The results that mean the same in every method that has them.
+SHARED_RESULTS = ("ofl", "depletion_final")
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """A mixture of fits, made by `Comparison.ensemble`. `weights` sum to 1."""
+
+    fits: Mapping[str, Fit]
+    weights: Mapping[str, float]
+
+    def summary(self) -> pd.DataFrame:
+        """As `Fit.summary`, for the OFL and, if every member has one, the final depletion."""
+        sample = self._sample
+        return tables.summary(sample, list(sample.values))
+
+    def advice(self, **choices: Any) -> pd.DataFrame:
+        """As `Fit.advice`. The category is by default the most cautious of the members'."""
+        members = [fit.model._outlook(fit._sample) for fit in self._members]
+        shares = [self.weights[name] for name in self.fits if self.weights[name]]
+        outlook: Outlook = dataclasses.replace(
+            members[0],
+            projection=_Together(tuple(member.projection for member in members)),
+            sample=self._sample,
+            default_category=max(member.default_category for member in members),
+            m=float(np.average([member.m for member in members], weights=shares)),
+            spr_target=next((member.spr_target for member in members if member.spr_target), None),
+        )
+        table = catch_advice(outlook, Policy._from_table(choices))
+        if not all(fit.converged for fit in self._members):
+            warn("This advice rests on a fit that did not converge. See its warnings.")
+        for message in table.attrs["warnings"]:
+            warn(message)
+        return table
+
+    @property
+    def _members(self) -> list[Fit]:
+        return [fit for name, fit in self.fits.items() if self.weights[name]]
+
+    @property
+    def _sample(self) -> Sample:
+        parts = [
+            (self.weights[name], fit._sample)
+            for name, fit in self.fits.items()
+            if self.weights[name]
+        ]
+        names = [name for name in SHARED_RESULTS if all(name in part.values for _, part in parts)]
+        values = {name: np.concatenate([part.values[name] for _, part in parts]) for name in names}
+        return _Mixed(
+            values, np.concatenate([share * part.weights for share, part in parts]), tuple(parts)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Mixed(Sample):
+    """Each member's share is exact, so only the errors within members count."""
+
+    parts: tuple[tuple[float, Sample], ...]
+
+    def mcse_mean(self, x: Floats) -> float:
+        pieces = np.split(x, np.cumsum([len(part) for _, part in self.parts])[:-1])
+        return math.hypot(
+            *(s * part.mcse_mean(own) for (s, part), own in zip(self.parts, pieces, strict=True))
+        )
+
+
+@dataclass(frozen=True)
+class _Together:
+    """The members' forecasts side by side, all taking the same catch."""
+
+    members: tuple[Projection, ...]
+
+    @property
+    def ofl(self) -> Floats:
+        return np.concatenate([member.ofl for member in self.members])
+
+    @property
+    def depletion(self) -> Floats | None:
+        known = [member.depletion for member in self.members if member.depletion is not None]
+        return np.concatenate(known) if len(known) == len(self.members) else None
+
+    def catch_at(self, fraction: float) -> Floats:
+        return np.concatenate([member.catch_at(fraction) for member in self.members])
+
+    def after(self, catch: float | Mapping[str, float]) -> "_Together":
+        return _Together(tuple(member.after(catch) for member in self.members))

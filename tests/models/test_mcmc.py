@@ -1,0 +1,116 @@
+import json
+
+import numpy as np
+import pytest
+from support import stocks
+from support.agreement import largest_gap
+from support.commands import run, run_python
+
+import dlm
+from dlm.common.arviz_compat import import_arviz
+from dlm.common.errors import quietly
+from dlm.inference.chains import ChainSample
+from dlm.models.fitting.edges import met_a_jump
+from dlm.priors import Beta, Uniform
+
+pytestmark = pytest.mark.stack
+
+
+def test_the_edge_of_feasibility_is_told_apart_and_does_not_bias_nuts(tmp_path):
+    # Most of this prior is infeasible, so the posterior is densest right at the edge.
+    model = stocks.xdbsra(
+        depletion_year=1998,
+        depletion=Beta(mean=0.3, sd=0.12),
+        added_variance={"cpue": 0.5, "survey": Uniform(bounds=(0.5, 1))},
+    )
+    with pytest.warns(dlm.DlmWarning, match="feasible"):
+        nuts, exact = model.fit("mcmc", seed=1), model.fit("mc", seed=1, draws=20_000)
+    assert nuts.converged
+    assert nuts.diagnostics["stops_at_edge"] > 200
+    assert nuts.diagnostics["divergences"] < 10
+    assert largest_gap(nuts, exact) < 4
+
+    nuts.save(tmp_path / "fit.nc")
+    loaded = dlm.load(tmp_path / "fit.nc")
+    assert loaded.summary().equals(nuts.summary())
+    assert loaded.idata["posterior"]["ofl"].shape == (4, 1000)
+    assert (
+        loaded.idata["sample_stats"]["stopped_at_edge"].sum() == nuts.diagnostics["stops_at_edge"]
+    )
+    ess = import_arviz().ess(loaded.idata["posterior"]["ofl"].to_numpy())
+    assert ess >= nuts.diagnostics["ess"]
+
+
+@pytest.mark.slow
+def test_the_gradient_free_sampler_agrees():
+    model = stocks.xdbsra(added_variance=0.1)
+    fit = model.fit(sampler="de-metropolis", seed=1, draws=2000)
+    assert fit.converged
+    assert largest_gap(fit, model.fit(seed=1)) < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["nuts", "de-metropolis"])
+def test_mcmc_needs_no_compiler_repeats_itself_and_flags_a_short_run(tmp_path, sampler):
+    run("init", "xdbsra", tmp_path)
+    path = tmp_path / "assessment.toml"
+    path.write_text(
+        path.read_text().replace("seed = 1", f'seed = 1\ntune = 100\nsampler = "{sampler}"')
+    )
+    arguments = ("-m", "dlm", "fit", path, "--engine", "mcmc", "--draws", 200, "--json")
+    first, second = (
+        run_python(*arguments, PATH="", PYTENSOR_FLAGS=f"base_compiledir={tmp_path}")
+        for _ in range(2)
+    )
+    assert first.returncode == 3, first.stderr
+    assert "effective sample size" in json.loads(first.stdout)["warnings"][0]
+    assert first.stdout == second.stdout
+    assert len(second.stderr.splitlines()) == 2, second.stderr
+
+
+@pytest.mark.slow
+def test_an_analyst_can_sample_and_predict_with_pymc_itself():
+    code = """
+import pymc as pm
+from support import stocks
+with stocks.xsss().to_pymc():
+    trace = pm.sample(150, tune=150, chains=2, cores=1, random_seed=1, progressbar=False)
+    predicted = pm.sample_posterior_predictive(trace, random_seed=1, progressbar=False)
+print(float(trace["posterior"]["ofl"].median()))
+print(*predicted["posterior_predictive"]["log_index"].shape)
+"""
+    result = run_python("-c", code, cwd=stocks.__file__.rpartition("support")[0])
+    assert result.returncode == 0, result.stderr
+    median, *shape = map(float, result.stdout.split())
+    assert shape == [2, 150, 27]
+    with quietly():
+        ofl = stocks.xsss().fit(seed=1).summary().loc["ofl"]
+    # The 300 draws are worth at least 50 independent ones.
+    assert median == pytest.approx(ofl["median"], abs=4 * 1.25 * ofl["sd"] / 50**0.5)
+
+
+def test_a_jump_to_a_larger_b0_is_told_from_a_smooth_change():
+    model = stocks.dbsra(
+        dynamics="original", M=0.3, fmsy_m=0.7, depletion=0.3, bmsy_b0=Uniform(bounds=(0.1, 0.9))
+    )
+    grid = np.linspace(0.3, 0.8, 2001)
+    with np.errstate(all="ignore"):
+        ofl = model._evaluate(model._complete({"bmsy_b0": grid}, len(grid), None))["ofl"]
+    cliff = grid[np.argmax(np.abs(np.diff(np.log(ofl))) > 0.5)]
+    assert 0.4 < cliff < 0.75
+    drawn, before, after = (
+        {"bmsy_b0": np.array(x)}
+        for x in ([0.3] * 3, [0.35, cliff - 0.01, cliff + 0.01], [0.38, cliff + 0.01, 0.1])
+    )
+    assert met_a_jump(model, drawn, before, after).tolist() == [False, True, True]
+
+
+def test_errors_of_chains_reflect_autocorrelation_and_stuck_chains_are_caught():
+    rng, x = np.random.default_rng(1), np.zeros((4, 20_000))
+    for step in range(1, x.shape[1]):
+        x[:, step] = 0.9 * x[:, step - 1] + rng.normal(0, 0.19**0.5, 4)
+    values = {"x": x.ravel(), "apart": (x + np.arange(4)[:, None]).ravel()}
+    sample = ChainSample(values, np.full(x.size, 1 / x.size), 4)
+    assert sample.mcse_mean(values["x"]) == pytest.approx((19 / x.size) ** 0.5, rel=0.15)
+    assert sample.judge(["x"])[1] == []
+    assert "R-hat of apart" in sample.judge(["x", "apart"])[1][-1]

@@ -1,0 +1,84 @@
+"""Simulation-based calibration (Talts et al. 2018, arXiv:1804.06788).
+
+Parameters are drawn from the feasible prior and indices from the model. If an engine samples the
+right posterior, the posterior probability below each true value is uniform over data sets.
+"""
+
+import dataclasses
+
+import numpy as np
+from scipy import stats
+
+import dlm
+from dlm.common.errors import quietly
+from dlm.inference import mcmc
+from dlm.inference.importance import Sampler
+from dlm.inference.target import Goal
+from dlm.models.fitting import markov
+from dlm.models.fitting.target import as_target
+from dlm.priors import Beta, Uniform
+from support import stocks
+
+#: Depletion is set before the last heavy catches, so that the edge of feasibility matters.
+COMMON = {
+    "depletion_year": 2000,
+    "depletion": Beta(mean=0.42, sd=0.15),
+    "added_variance": Uniform(bounds=(0, 0.1)),
+}
+MODELS = {"XDB-SRA": lambda: stocks.xdbsra(**COMMON), "XSSS": lambda: stocks.xsss(**COMMON)}
+
+
+def simulate(model, rng):
+    """True values, and the model with indices drawn from them."""
+    with as_target(model, 1) as target:
+        feasible = Sampler(target, Goal(ess=1), rng).draw(target.base, 64).values
+    truth = {name: values[..., :1] for name, values in feasible.items()}
+    sd = np.sqrt(model._likelihood.variances(truth)[:, 0])
+    index = model.stock.index.assign(
+        value=0.01 * model._abundance(truth)[:, 0] * rng.lognormal(0, sd)
+    )
+    return truth, dataclasses.replace(model, stock=dlm.Stock(model.stock.catch, index))
+
+
+def ranks(model, truth, sample):
+    names = [*model._free_priors, "ofl", "depletion_final", "log_likelihood"]
+    truth = truth | model._evaluate(truth | {"q_error": np.zeros((2, 1))})
+    return {name: sample.mean(sample.values[name] < truth[name][0]) for name in names}
+
+
+def with_ais(model, replicate, draws=1000):
+    truth, simulated = simulate(model, np.random.default_rng([1, replicate]))
+    with quietly():
+        fit = simulated.fit(seed=replicate, draws=draws, precision=1, threads=1)
+    return ranks(simulated, truth, fit._sample) | {"converged": fit.converged}
+
+
+class WithNuts:
+    """Compiles the model once, and swaps the data in."""
+
+    def __init__(self, model):
+        with mcmc.quiet_pymc():
+            self.pymc_model = model.to_pymc()
+            self.nuts = mcmc.Nuts(self.pymc_model)
+
+    def __call__(self, model, replicate, draws=200):
+        rng = np.random.default_rng([2, replicate])
+        truth, simulated = simulate(model, rng)
+        with as_target(simulated, 1) as target:
+            prior = Sampler(target, Goal(ess=1), rng).draw_from_base(1000)
+        starts = markov.starting_points(simulated, self.pymc_model, prior, rng)
+        plan = mcmc.Plan(chains=2, draws=draws, tune=200, progress_fn=lambda *_: None)
+        with mcmc.quiet_pymc():
+            chains = self.nuts.run(
+                starts, plan, replicate, observed_log_index=simulated._likelihood.log_values
+            )
+        sample = markov.as_sample(simulated, chains, 2, rng)
+        return ranks(simulated, truth, sample) | {
+            "edge": chains.statistics["stopped_at_edge"].mean()
+        }
+
+
+def uniformity(table):
+    """The Kolmogorov-Smirnov p-value of each quantity's ranks."""
+    columns = table.drop(columns=["converged", "edge"], errors="ignore")
+    return columns.apply(lambda column: stats.kstest(column, "uniform").pvalue)
