@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from dlm.common.errors import DlmWarning, InputError
     from dlm.inference.pymc_ais import sample_ais
     from dlm.io import Assessment, import_ss3, load, read_assessment, read_stock
-    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS
+    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, Model
     from dlm.results import Comparison, Ensemble, Fit, compare
     from dlm.stock import Curve, Fleet, Index, LifeHistory, Stock, Survey
 
@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "dlm.common.errors": ("DlmWarning", "InputError"),
     "dlm.io": ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"),
-    "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS"),
+    "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "Model"),
     "dlm.results": ("Comparison", "Ensemble", "Fit", "compare"),
     "dlm.inference.pymc_ais": ("sample_ais",),
     "dlm.stock": ("Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"),
 }
+_SUBPACKAGES = ("advice", "diagnostics", "priors", "report")
 
 __all__ = [
     "DBSRA",
@@ -36,6 +37,7 @@ __all__ = [
     "Index",
     "InputError",
     "LifeHistory",
+    "Model",
     "Stock",
     "Survey",
     "compare",
@@ -52,10 +54,10 @@ def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(home), name)
-    if name in ("advice", "priors"):
+    if name in _SUBPACKAGES:
         return importlib.import_module(f"dlm.{name}")
     raise AttributeError(f"module 'dlm' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "advice", "priors"]
+    return [*__all__, *_SUBPACKAGES]

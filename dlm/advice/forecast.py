@@ -69,11 +69,13 @@ def check_policy(policy: Policy, first_year: int, fleets: tuple[str, ...]) -> No
             raise InputError(
                 f"fixed_catch: {year} must name every fleet: {list_names(fleets, 30)}."
             )
-    if isinstance(policy.buffer, Mapping):
-        lacking = set(range(first_year, last_year + 1)) - {*policy.buffer, *policy.fixed_catch}
-        if lacking:
+    yearly = {f"alternatives: {name!r}": catch for name, catch in policy.alternatives.items()}
+    for name, by_year in {"buffer": policy.buffer, **yearly}.items():
+        if not isinstance(by_year, Mapping):
+            continue
+        if lacking := set(range(first_year, last_year + 1)) - {*by_year, *policy.fixed_catch}:
             raise InputError(
-                f"buffer has no value for {list_years(lacking)}. Add it, or cut years."
+                f"{name} has no value for {list_years(lacking)}. Add it, or cut years."
             )
     if (
         policy.assessment_year is not None
@@ -99,7 +101,7 @@ def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
     years = range(outlook.first_year, outlook.first_year + policy.years)
     rows = []
     for year in years:
-        row = dict.fromkeys(COLUMNS, math.nan) | _status(state, sample, policy)
+        row = dict.fromkeys(COLUMNS, math.nan) | stock_status(state, sample, policy)
         row["fixed"] = year in policy.fixed_catch
         catch = policy.fixed_catch.get(year)
         if catch is not None:
@@ -142,7 +144,8 @@ def _limit(
     return sample.median(state.catch_at(cut * buffer))
 
 
-def _status(state: Projection, sample: Sample, policy: Policy) -> dict[str, float]:
+def stock_status(state: Projection, sample: Sample, policy: Policy) -> dict[str, float]:
+    """The median OFL and depletion in one year, and the risks that do not depend on its catch."""
     quantiles = map(float, sample.quantile(state.ofl, [0.5, 0.025, 0.975]))
     status = dict(zip(("ofl", "ofl_q025", "ofl_q975"), quantiles, strict=True))
     if state.depletion is not None:

@@ -64,6 +64,9 @@ class Policy(Record):
     scales_f
         What scales the fishing rate rather than the catch: "rule" is Stock Synthesis's control
         rule method 3, and "rule-and-buffer" its method 1.
+    alternatives
+        Catch streams for the decision table, by name: one catch for all years, or a dict by year.
+        By default, the mean of the last three years, and the whole OFL.
     """
 
     group: str | None = None
@@ -79,10 +82,15 @@ class Policy(Record):
     overfished: Fraction | None = None
     buffer: Fraction | Mapping[int, Fraction] | None = None
     scales_f: Literal["rule", "rule-and-buffer"] | None = None
+    alternatives: Annotated[
+        Mapping[str, NonNegative | Mapping[int, NonNegative]], Field(max_length=20)
+    ] = field(default_factory=dict)
 
     def _check(self) -> None:
         if self.group is not None:
             group_proxies(self.group)
+        if "ACL" in self.alternatives:
+            raise InputError('alternatives: "ACL" names the advice itself. Choose another name.')
         chosen = [name for name in RISK_SETTINGS if getattr(self, name) != getattr(Policy, name)]
         if self.buffer is not None and chosen:
             raise InputError(f"buffer replaces {', '.join(chosen)}. Remove one or the other.")

@@ -81,6 +81,10 @@ def fit(
         int | None, typer.Option(metavar="N", help="Effective posterior draws, at least.")
     ] = None,
     out: Out = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Files to fit at once; by default one a core."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
 ) -> None:
     """Fit, and give catch advice.
@@ -88,11 +92,14 @@ def fit(
     Exits with 2 on bad input, and with 3 if a fit fails its checks.
     """
     with guarded():
-        from dlm.cli.fit import fit_files
+        from dlm.cli.batch import fit_files
+        from dlm.cli.fit import fit_file, show_outcome
 
         given = {"engine": engine, "seed": seed, "draws": draws}
         overrides = {name: value for name, value in given.items() if value is not None}
-        raise typer.Exit(fit_files(files, overrides, out, as_json))
+        if len(files) > 1:
+            raise typer.Exit(fit_files(files, overrides, out, workers, as_json))
+        raise typer.Exit(show_outcome(fit_file(files[0], overrides, out), as_json))
 
 
 @app.command()

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dlm.cli.console import columns, figure, say, tell_warnings, wrapped
+from dlm.cli.console import columns, say, tell_warnings, wrapped
+from dlm.common.wording import figure
 from dlm.io.assessment import read_assessment
 from dlm.models.base import Model
 from dlm.stock.stock import Stock

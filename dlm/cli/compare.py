@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dlm.cli.console import FAILED_CHECKS, columns, distinct_names, figure, say, tell, wrapped
+from dlm.cli.console import FAILED_CHECKS, columns, distinct_names, say, tell, wrapped
 from dlm.common.errors import InputError
+from dlm.common.wording import figure
 from dlm.io.outputs import prepare_folder, write_csv
 from dlm.io.saved_fit import load
 from dlm.results.comparison import WEIGHTINGS, compare

@@ -1,7 +1,6 @@
 """Plain text for the terminal: results on standard output, all else on standard error."""
 
 import functools
-import math
 import re
 import shutil
 import sys
@@ -52,10 +51,10 @@ def wrapped(text: str, indent: str = "") -> str:
     )  # fmt: skip
 
 
-def tell_warnings(messages: Iterable[str]) -> None:
+def tell_warnings(messages: Iterable[str], kind: str = "Warning") -> None:
     """Print each distinct warning."""
     for message in dict.fromkeys(messages):
-        tell(wrapped(f"Warning: {message}") if sys.stderr.isatty() else f"Warning: {message}")
+        tell(wrapped(f"{kind}: {message}") if sys.stderr.isatty() else f"{kind}: {message}")
 
 
 @contextmanager
@@ -67,15 +66,6 @@ def guarded() -> Iterator[None]:
     except InputError as error:
         tell(f"Error: {error}")
         raise typer.Exit(BAD_INPUT) from None
-
-
-def figure(value: float, digits: int = 3) -> str:
-    """A number to about `digits` significant figures, without an exponent where that is short."""
-    if math.isnan(value):
-        return "-"
-    if value == 0 or not 1e-4 <= abs(value) < 1e12:
-        return f"{value:.{digits}g}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
 def columns(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:

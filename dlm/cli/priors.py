@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dlm.cli.console import columns, figure, say, wrapped
+from dlm.cli.console import columns, say, wrapped
+from dlm.common.wording import figure
 from dlm.priors.catalogue import Entry, Library
 
 _STATUS = {

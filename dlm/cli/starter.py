@@ -49,11 +49,11 @@ def _say_next_steps(folder: Path) -> None:
 
 def run_demo(out: Path | None) -> int:
     """Fit the two index-based examples, and return the exit code."""
-    from dlm.cli.fit import fit_file, show_fit
+    from dlm.cli.fit import fit_file, show_outcome
 
     codes = []
     for method, folder in (("xdbsra", out), ("xsss", out and out / "xsss")):
-        codes.append(show_fit(*fit_file(EXAMPLES / f"{method}.toml", {}, folder), folder))
+        codes.append(show_outcome(fit_file(EXAMPLES / f"{method}.toml", {}, folder)))
     say("One stock, two methods: the gap between their OFLs is real model uncertainty.")
     tell("To start on your own stock: dlm init xdbsra my-stock, or dlm init xsss my-stock")
     return max(codes)

@@ -16,6 +16,11 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 20_000_000
 
+#: A quoted path, in which TOML would read the backslash of "data\new.csv" as an escape.
+_WINDOWS_PATH = re.compile(
+    r"^([ \t]*(?:catch|index|index_errors|folders)[ \t]*=)(.*\\.*)$", re.MULTILINE
+)
+
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -83,11 +88,17 @@ def _detect_encoding(content: bytes) -> str:
     return guess.encoding if guess else "latin-1"
 
 
+def _literal_path(match: re.Match[str]) -> str:
+    # Doubled backslashes are TOML's own way, and a network path starts with two of either kind.
+    doubled = "\\" not in match[2].replace("\\\\", "")
+    return match[0] if doubled else match[1] + match[2].replace("\\", "/")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, also as Windows editors save it."""
     text, _ = decode(read_bytes(path))
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_WINDOWS_PATH.sub(_literal_path, text))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"is not valid TOML: {error}. Text needs straight quotes, and decimals a point."
@@ -111,3 +122,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
             f"{target}: cannot be written ({error.strerror or error}). "
             "Close it if it is open in another program, or choose another folder."
         ) from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode("utf-8", "replace"))

@@ -1,6 +1,7 @@
 """Running NUTS or a gradient-free sampler on a PyMC model, with or without a C compiler."""
 
 import dataclasses
+import inspect
 import logging
 import math
 import warnings
@@ -104,10 +105,16 @@ class Nuts:
             plan.progress_fn("Sampling", done / (plan.chains * (plan.draws + plan.tune)))
 
         compiled = self._compiled.with_data(**data) if data else self._compiled
+        # nutpie 0.16 fails to store divergences if their count times the dimension happens to equal
+        # a phase's length, so lengths are kept from being multiples of the dimension.
+        dimension = len(points[0])
+        draws, tune = (n + (dimension > 1 and n % dimension == 0) for n in (plan.draws, plan.tune))
+        reports = "progress_callback" in inspect.signature(nutpie.sample).parameters
+        plan.progress_fn("Sampling", 0.0)
         trace = nutpie.sample(
             dataclasses.replace(compiled, initial_point_func=starting_point),
-            draws=plan.draws,
-            tune=plan.tune,
+            draws=draws,
+            tune=tune,
             chains=plan.chains,
             cores=1,  # kernels are called through Python, so more threads only contend for its lock
             seed=seed,
@@ -115,11 +122,13 @@ class Nuts:
             store_divergences=True,
             save_warmup=False,
             progress_bar=False,
-            progress_callback=report,
+            **({"progress_callback": report} if reports else {}),
         )
-        stats = trace["sample_stats"]
-        if stats["diverging"].shape != (plan.chains, plan.draws):
+        if trace["sample_stats"]["diverging"].shape != (plan.chains, draws):
             raise KeyboardInterrupt  # nutpie returns what it has when it is interrupted
+        stats, posterior = (
+            trace[group].isel(draw=slice(plan.draws)) for group in ("sample_stats", "posterior")
+        )
         diverging = _flat(stats["diverging"]) > 0
         # A step that lands where the density is zero ends with no finite error in energy.
         at_edge = diverging & ~np.isfinite(_flat(stats["divergence_energy_error"]))
@@ -130,11 +139,11 @@ class Nuts:
             "tree_depth": _flat(stats["depth"]),
             "step_size": _flat(stats["step_size"]),
         }
-        draws = {name: _flat(trace["posterior"][name]) for name in self._names}
+        values = {name: _flat(posterior[name]) for name in self._names}
         if not (chosen := diverging & ~at_edge).any():
-            return Chains(draws, statistics)
+            return Chains(values, statistics)
         ends = (_flat(stats[f"divergence_{end}"])[:, chosen] for end in ("start", "end"))
-        return Chains(draws, statistics, tuple(self._variables_at(points) for points in ends))
+        return Chains(values, statistics, tuple(self._variables_at(points) for points in ends))
 
     def _variables_at(self, points: Floats) -> dict[str, Floats]:
         cuts = np.cumsum([math.prod(shape) for shape in self._shapes])[:-1]

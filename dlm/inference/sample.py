@@ -16,7 +16,7 @@ SUMMARY_COLUMNS = (
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Named values of independent draws, with positive weights that sum to 1."""
+    """Named values of independent draws, with weights that sum to 1."""
 
     values: Values
     weights: Floats
@@ -81,6 +81,7 @@ class Sample:
 
     def _distribution(self, x: Floats) -> tuple[Floats, Floats]:
         order = np.argsort(x)
+        order = order[self.weights[order] > 0]
         weights = self.weights[order]
         return np.cumsum(weights) - weights / 2, x[order]
 

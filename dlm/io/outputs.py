@@ -7,12 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from dlm.common.errors import InputError
-from dlm.common.files import replacing
+from dlm.common.files import write_text
+from dlm.io.writing import csv_text
 from dlm.results.fit import Fit
 
-RESULT_FILES = ("fit.nc", "summary.csv", "timeseries.csv", "advice.csv")
-#: A spreadsheet runs a cell that starts with one of these as a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+RESULT_FILES = ("report.html", "advice.csv", "summary.csv", "timeseries.csv", "fit.nc")
 
 
 def prepare_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
@@ -33,7 +32,7 @@ def prepare_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -
 
 
 def write_results(fit: Fit, advice: pd.DataFrame, folder: Path) -> None:
-    """Write each of `RESULT_FILES`, whole or not at all."""
+    """Write the fit and its tables, each whole or not at all."""
     fit.save(folder / "fit.nc")
     write_csv(fit.summary().reset_index(), folder / "summary.csv")
     write_csv(fit.timeseries(), folder / "timeseries.csv")
@@ -42,12 +41,4 @@ def write_results(fit: Fit, advice: pd.DataFrame, folder: Path) -> None:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table whose text stays text when a spreadsheet opens it."""
-    safe = table.rename(columns=_as_text).apply(
-        lambda column: column if column.dtype.kind in "fiub" else column.map(_as_text)
-    )
-    with replacing(path) as temporary:
-        safe.to_csv(temporary, index=False, encoding="utf-8", lineterminator="\n")
-
-
-def _as_text(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+    write_text(path, csv_text(table))

@@ -70,7 +70,7 @@ class DataFiles(Record):
             catch = self._within_years(catch_from_table(table, self.fleets), table)
             if self.fill_gaps:
                 catch = fill_gaps(catch, self.fill_gaps, table.notes)
-            stock = Stock(catch)
+            stock = _stock_or_hint(catch)
         notes = [_note(self.catch, table)]
         labels = table.labels | {k: v for k in ("name", "units") if (v := getattr(self, k))}
         if self.index is None:
@@ -150,6 +150,18 @@ def read_stock(catch: PathLike, index: PathLike | None = None, **options: Any) -
         Which sheet of a workbook to read.
     """
     return DataFiles._from_table({"catch": catch, "index": index, **options}).read(Path())
+
+
+def _stock_or_hint(catch: pd.DataFrame) -> Stock:
+    try:
+        return Stock(catch)
+    except InputError as error:
+        message = str(error).removeprefix("catch: ")
+        if message.startswith(("no value", "no row")):
+            message += (
+                " Or set years = [first, last] to leave out years at the ends, or set fill_gaps."
+            )
+        raise InputError(message) from None
 
 
 def _note(name: str, table: Table) -> str:

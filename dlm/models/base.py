@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -280,6 +280,30 @@ class Model(Record, ABC):
             m=sample.median(self._mean_m(sample.values)),
             fleets=self.stock.fleets,
         )
+
+    def _recent_catch(self, sample: Sample) -> float:
+        """The mean true catch of the last three years, in the units of the OFL."""
+        catch = self.stock.total_catch[:, None] * self._catch_factor(sample.values)
+        return sample.mean(catch[-3:].mean(axis=0))
+
+    @property
+    def _other_dynamics(self) -> dict[str, Any]:
+        """The changes that give the method's other form, starting with the one that names it."""
+        return {}
+
+    def _with_stock(self, stock: Stock, **changes: Any) -> Self:
+        """The same model on part of the data, with the settings for the rest left out."""
+        names = {index.name for index in stock.indices}
+        for field in prior_fields(self):
+            if isinstance(given := getattr(self, field.name), Mapping):
+                changes[field.name] = {n: p for n, p in given.items() if n in names}
+        if isinstance(self.catch_log_sd, Mapping):
+            changes["catch_log_sd"] = {
+                y: sd for y, sd in self.catch_log_sd.items() if y <= stock.last_year
+            }
+        if hasattr(self, "depletion_year") and "depletion" in self.priors:
+            changes["depletion_year"] = self._depletion_year
+        return dataclasses.replace(self, stock=stock, **changes)
 
     def _mean_m(self, values: Values) -> Floats:
         return values["M"]

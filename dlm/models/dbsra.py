@@ -156,6 +156,10 @@ class DBSRA(Model):
             "rather than by fishing. Check age_at_maturity against M, and look at the trajectories."
         ]
 
+    @property
+    def _other_dynamics(self) -> dict[str, Any]:
+        return {"dynamics": "lagged-mortality" if self.dynamics == "original" else "original"}
+
     def _inputs(self, values: Values) -> tuple[Floats, Floats, Floats]:
         """Each draw's coefficients, starting depletion and catch."""
         constants = delay_difference.coefficients(

@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -32,6 +32,7 @@ from dlm.priors.distributions import Uniform
 from dlm.priors.parameters import PriorLike
 from dlm.stock.gear import Fleet, Survey
 from dlm.stock.life_history import LifeHistory
+from dlm.stock.stock import Stock
 
 if TYPE_CHECKING:
     from dlm.models.symbolic.dynamics import Graph
@@ -162,6 +163,8 @@ class XSSS(Model):
 
     @property
     def _depletion_year(self) -> int:
+        if self.depletion is None:
+            return self.stock.first_year
         return self.ofl_year if self.depletion_year is None else self.depletion_year
 
     @property
@@ -266,6 +269,28 @@ class XSSS(Model):
     def _outlook(self, sample: Sample) -> Outlook:
         spr = None if isinstance(self.spr_target, str) else self.spr_target
         return dataclasses.replace(super()._outlook(sample), spr_target=spr)
+
+    def _recent_catch(self, sample: Sample) -> float:
+        if not self._structure.history.in_numbers.any():
+            return super()._recent_catch(sample)
+        paths = self._trajectories(sample.values)
+        return sample.mean((paths["catch_ofl"] * paths["ofl"])[-4:-1].mean(axis=0))
+
+    @property
+    def _other_dynamics(self) -> dict[str, Any]:
+        return {
+            "catch_equation": "baranov" if self.catch_equation == "pope" else "pope",
+            "max_f": None,
+        }
+
+    def _with_stock(self, stock: Stock, **changes: Any) -> Self:
+        names = {index.name for index in stock.indices}
+        changes["surveys"] = {
+            name: survey for name, survey in self.surveys.items() if name in names
+        }
+        if isinstance(self.fleet_shares, tuple) and self.fleet_shares[1] > stock.last_year:
+            changes["fleet_shares"] = None
+        return super()._with_stock(stock, **changes)
 
     def _mean_m(self, values: Values) -> Floats:
         return np.sqrt(values["M"] * values.get("M_male", values["M"]))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dlm.advice.decision_table import decision_table
 from dlm.advice.forecast import catch_advice
 from dlm.advice.policy import RISK_SETTINGS, Policy
 from dlm.common.arrays import Values
@@ -96,6 +98,41 @@ class Fit:
             warn(message)
         return table
 
+    def decision_table(self, axis: str = "ofl", **choices: Any) -> pd.DataFrame:
+        """Catch streams against states of nature, with each year's risks.
+
+        The states low, base and high are the lowest quarter, middle half and highest quarter of
+        the posterior of `axis`, any row of `summary`; "all" is the whole posterior. Other keywords
+        are those of `advice`, and `alternatives` sets the streams beside the ACL.
+        """
+        if axis not in (names := tables.quantity_names(self.model, "posterior")):
+            raise unknown_name("axis", axis, names)
+        outlook, recent = self.model._outlook(self._sample), self.model._recent_catch(self._sample)
+        return decision_table(
+            outlook, self._policy_with(choices), self._sample.values[axis], recent
+        )
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        diagnostics: bool = True,
+        progress: bool | None = None,
+        **choices: Any,
+    ) -> None:
+        """Write a self-contained HTML report. Other keywords are those of `advice`.
+
+        The diagnostics refit the model about 15 times, more coarsely.
+        """
+        from dlm.report.page import write_report
+
+        write_report(
+            dataclasses.replace(self, policy=self._policy_with(choices)),
+            path,
+            diagnostics,
+            progress,
+        )
+
     @functools.cached_property
     def idata(self) -> Any:
         """The draws, in the container that the installed ArviZ expects."""
@@ -153,6 +190,13 @@ class Fit:
                 *(f"Warning: {message}" for message in self.warnings),
             ]
         )
+
+    def _repr_html_(self) -> str:
+        heading, verdict, *_ = map(html.escape, repr(self).split("\n"))
+        table = self.summary()[["median", "q025", "q975", "mcse_median"]]
+        warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
+        shown = table.rename_axis(None).to_html(float_format="{:.4g}".format, border=0)
+        return f"<div><p><b>{heading}</b><br>{verdict}</p>{warnings}{shown}</div>"
 
     def _policy_with(self, choices: Mapping[str, Any]) -> Policy:
         current = {f.name: getattr(self.policy, f.name) for f in dataclasses.fields(Policy)}

@@ -115,7 +115,11 @@ def test_a_bad_file_does_not_stop_the_others(example, tmp_path):
     result = run("fit", tmp_path / "absent.toml", example, "--json", "--out", tmp_path / "out")
     assert result.exit_code == 2
     assert ["error" in record for record in json.loads(result.stdout)] == [True, False]
-    assert (tmp_path / "out" / "assessment" / "fit.nc").exists()
+    assert (tmp_path / "out" / "assessment" / "report.html").exists()
+    combined = pd.read_csv(tmp_path / "out" / "combined.csv")
+    assert list(combined["status"]) == ["error", "converged"]
+    alone = json.loads(run("fit", example, "--json").stdout)
+    assert combined["ofl"][1] == pytest.approx(alone["quantities"]["ofl"]["median"], rel=1e-6)
 
 
 def test_the_library_is_listed_and_every_entry_shows_its_source():

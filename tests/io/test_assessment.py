@@ -60,3 +60,14 @@ def test_a_library_folder_is_relative_to_the_file(edited, tmp_path):
     edited('"fmsy_m/teleost"', '"fmsy_m/local"')
     path = edited("[fit]", '[library]\nfolders = ["ours"]\n[fit]')
     assert dlm.read_assessment(path).model.priors["fmsy_m"].source.citation == "Our report."
+
+
+def test_a_file_saved_on_windows(edited, tmp_path):
+    expected = dlm.read_assessment(tmp_path / "xdbsra.toml").model.stock.total_catch
+    (tmp_path / "new" / "tables").mkdir(parents=True)
+    for name in ("catch.csv", "index.csv"):
+        (tmp_path / name).rename(tmp_path / "new" / "tables" / name)
+    edited('"catch.csv"', '"new\\tables\\catch.csv"')
+    path = edited('"index.csv"', '"new\\\\tables\\\\index.csv"')
+    path.write_bytes(path.read_text(encoding="utf-8").replace("\n", "\r\n").encode("utf-8-sig"))
+    assert (dlm.read_assessment(path).model.stock.total_catch == expected).all()

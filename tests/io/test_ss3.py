@@ -44,7 +44,7 @@ def test_without_fixed_the_parameters_get_priors(imported):
         q_lines=f"{line(0)}\n{line(0.1, phase=2, limits='0 0.5')}",
     )
     priors = assessment.model.priors
-    assert priors["M"] == LogNormal(median=0.12, log_sd=0.31)
+    assert priors["M"] == LogNormal(median=math.exp(math.log(0.12)), log_sd=0.31)
     assert priors["depletion"] == Beta(mean=0.4, sd=0.1)
     assert priors["added_sd[Survey]"] == Uniform(bounds=(0, 0.5))
     assert assessment.model.depletion_year == 2005

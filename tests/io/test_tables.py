@@ -168,3 +168,22 @@ def test_grouped_numbers_survive_any_convention(tmp_path_factory, cents, marks):
         "year;catch\n" + "".join(f"{2000 + i};{cell}\n" for i, cell in enumerate(cells))
     )
     assert dlm.read_stock(path).total_catch.tolist() == [value / 100 for value in cents]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (lambda: "year,catch\n" + "1990,1\n" * 3_000_000, "limit of 20 MB"),
+        (lambda: "year,catch\n" + "1990,1\n" * 250_000, "limit of 200,000 rows"),
+        (lambda: "year" + ",x" * 5000, "2,100 columns"),
+    ],
+)
+def test_oversized_files_are_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text())
+
+
+def test_an_index_joins_the_catch_on_year_and_keeps_its_errors(read):
+    catch = "year,catch\n" + "".join(f"{year},5\n" for year in range(1980, 2001))
+    index = read(catch, "year,value,log_se\n1994,2,0.3\n1990,4,0.1\n1992,3,0.2\n").indices[0]
+    assert (index.years.tolist(), index.log_se.tolist()) == ([1990, 1992, 1994], [0.1, 0.2, 0.3])

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import tomlkit
-
 from dlm.advice.policy import Policy
 from dlm.common.errors import InputError, list_names, located, quietly
-from dlm.common.files import PathLike, replacing
-from dlm.io.outputs import write_csv
+from dlm.common.files import PathLike, write_text
 from dlm.io.specification import build_model
 from dlm.io.ss3.control import read_control
 from dlm.io.ss3.data import read_data
@@ -20,10 +17,8 @@ from dlm.io.ss3.parameters import read_par
 from dlm.io.ss3.starter import read_starter
 from dlm.io.ss3.to_assessment import Model, Translation, translate
 from dlm.io.ss3.tokens import Tokens, find_file
-
-_FILES = ("assessment.toml", "catch.csv", "index.csv")
-#: Tables with more entries than this get a section of their own.
-_INLINE_ENTRIES = 5
+from dlm.io.writing import ASSESSMENT_FILE, CATCH_FILE, INDEX_FILE, assessment_files
+from dlm.stock.stock import Stock
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,9 @@ def import_ss3(folder: PathLike, out: PathLike, *, fixed: bool = False) -> Impor
     and depletion get priors, which you should review.
     """
     folder, out = Path(folder), Path(out)
-    if existing := [name for name in _FILES if (out / name).exists()]:
+    if existing := [
+        name for name in (ASSESSMENT_FILE, CATCH_FILE, INDEX_FILE) if (out / name).exists()
+    ]:
         raise InputError(f"{out} already has {list_names(existing)}. Choose another folder.")
     left_out: list[str] = []
     notes: list[str] = []
@@ -55,7 +52,7 @@ def import_ss3(folder: PathLike, out: PathLike, *, fixed: bool = False) -> Impor
         build_model(translation.stock, translation.settings, translation.priors)
         with located("forecast.ss"):
             Policy._from_table(model.forecast.advice)
-    imported = Imported(out / _FILES[0], tuple(left_out), tuple(notes))
+    imported = Imported(out / ASSESSMENT_FILE, tuple(left_out), tuple(notes))
     _write(translation, model.forecast.advice, imported, folder.resolve().name)
     return imported
 
@@ -88,62 +85,22 @@ def _read_model(folder: Path, left_out: list[str], notes: list[str]) -> Model:
 def _write(
     translation: Translation, advice: Mapping[str, Any], imported: Imported, name: str
 ) -> None:
-    stock, out = translation.stock, imported.path.parent
-    data = {"name": name, "catch": _FILES[1], "fleets": list(stock.fleets), "decimal": "."}
-    catch = (
-        stock.catch.reset_index()
-        .melt("year", var_name="fleet", value_name="_")
-        .rename(columns={"_": "catch"})
-    )
-    write_csv(catch, out / _FILES[1])
-    if stock.indices:
-        data["index"] = _FILES[2]
-        write_csv(stock.index, out / _FILES[2])
-    document = tomlkit.document()
-    lines = ["Imported from Stock Synthesis files by `dlm import-ss3`."]
-    for title, items in (("Left out:", imported.left_out), ("To check:", imported.notes)):
-        wrapped = (
-            textwrap.wrap(item, 96, initial_indent="- ", subsequent_indent="  ") for item in items
-        )
-        lines += ["", title, *(line for item in wrapped for line in item)] if items else []
     tables = {
-        "data": data,
         "model": translation.settings,
         "priors": translation.priors,
         "fit": {"seed": 1},
         "advice": advice,
     }
-    for key, table in tables.items():
-        document[key] = _section(table)
+    stock = translation.stock
+    files = assessment_files(Stock(stock.catch, stock.indices, name=name), tables)
+    lines = ["Imported from Stock Synthesis files by `dlm import-ss3`."]
+    for title, items in (("Left out:", imported.left_out), ("To check:", imported.notes)):
+        lines += ["", title] if items else []
+        for item in items:
+            lines += textwrap.wrap(item, 96, initial_indent="- ", subsequent_indent="  ")
     heading = "".join(
         f"# {''.join(filter(str.isprintable, line))}".rstrip() + "\n" for line in lines
     )
-    with replacing(imported.path) as temporary:
-        temporary.write_text(f"{heading}\n{tomlkit.dumps(document)}", encoding="utf-8")
-
-
-def _section(table: Mapping[Any, Any]) -> Any:
-    """A TOML table, with small tables inside it written on one line."""
-    section = tomlkit.table()
-    entries = {str(k): v for k, v in table.items() if v != {} or k == "selectivity"}
-    for key, value in sorted(entries.items(), key=lambda item: _needs_section(item[1])):
-        section[key] = _section(value) if _needs_section(value) else _inline(value)
-    return section
-
-
-def _needs_section(value: object) -> bool:
-    if not isinstance(value, Mapping):
-        return False
-    return len(value) > _INLINE_ENTRIES or any(isinstance(item, Mapping) for item in value.values())
-
-
-def _inline(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        table = tomlkit.inline_table()
-        table.update({str(key): _inline(item) for key, item in value.items()})
-        return table
-    if isinstance(value, list | tuple):
-        array = tomlkit.array()
-        array.extend(_inline(item) for item in value)
-        return array
-    return float(f"{value:.13g}") if isinstance(value, float) else value
+    files[ASSESSMENT_FILE] = f"{heading}\n{files[ASSESSMENT_FILE]}"
+    for file_name in reversed(files):
+        write_text(imported.path.with_name(file_name), files[file_name])

@@ -14,6 +14,7 @@ from pathlib import Path
 from dlm.common.errors import InputError, list_names, unknown_name
 from dlm.common.files import decode, read_bytes
 from dlm.io.tables import names
+from dlm.io.writing import FORMULA_STARTS
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 200_000, 2_100, 2_000_000
 _MAX_UNZIPPED_BYTES = 200_000_000
@@ -66,6 +67,9 @@ def _clean(cell: object) -> str:
     text = "" if cell is None else str(cell)
     if not text.isascii():
         text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text))
+    # An apostrophe keeps a spreadsheet from running text as a formula, and is no part of it.
+    if text.startswith("'") and text[1:].startswith(FORMULA_STARTS):
+        text = text[1:]
     return " ".join(text.split())
 
 

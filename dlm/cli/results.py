@@ -1,0 +1,67 @@
+"""A fit and its advice as text."""
+
+import pandas as pd
+
+from dlm.cli.console import columns, say, wrapped
+from dlm.common.wording import figure
+from dlm.results.fit import Fit
+
+_CHECKS = {
+    "pareto_k": ", Pareto k {:.2f}",
+    "r_hat": ", R-hat {:.3f}",
+    "divergences": ", {:.0f} divergences",
+}
+_ADVICE_HEADINGS = {
+    "ofl": "OFL",
+    "buffer": "buffer",
+    "abc": "ABC",
+    "depletion": "depletion",
+    "rule_multiplier": "rule",
+    "acl": "ACL",
+    "p_overfishing": "P(ACL>OFL)",
+    "p_overfished": "P(overfished)",
+}
+
+
+def show_estimates(fit: Fit) -> None:
+    model, checks = fit.model, fit.diagnostics
+    say(
+        wrapped(f"{model.stock.name}: {model.describe()}" if model.stock.name else model.describe())
+    )
+    verdict = "Converged" if fit.converged else "NOT CONVERGED"
+    tail = "".join(
+        wording.format(checks[name])
+        for name, wording in _CHECKS.items()
+        if pd.notna(checks.get(name))
+    )
+    say(
+        wrapped(
+            f"{verdict} ({fit.settings['engine']}, seed {fit.settings['seed']}): effective sample "
+            f"size {checks['ess']:,.0f}{tail}, {checks['feasible_fraction']:.1%}"
+            " of prior draws feasible"
+        )
+    )
+    rows = [
+        (str(name), figure(row["median"], 4), figure(row["q025"]), figure(row["q975"]),
+         figure(row["mcse_median"], 2))
+        for name, row in fit.summary().iterrows()
+    ]  # fmt: skip
+    say()
+    say(columns(("", "median", "2.5%", "97.5%", "MC error"), rows))
+
+
+def show_advice(fit: Fit, advice: pd.DataFrame) -> None:
+    units = fit.model.stock.units or "units of the catch"
+    say()
+    say(wrapped(f"Advice ({units}): {advice.attrs['basis']}"))
+    shown = [name for name in _ADVICE_HEADINGS if advice[name].notna().any()]
+    rows = [
+        (f"{year}{' fixed' * row['fixed']}", *(_advice_cell(name, row[name]) for name in shown))
+        for year, row in advice.iterrows()
+    ]
+    say(columns(("year", *(_ADVICE_HEADINGS[name] for name in shown)), rows))
+    say()
+
+
+def _advice_cell(name: str, value: float) -> str:
+    return figure(value, 4) if name in ("ofl", "abc", "acl") or pd.isna(value) else f"{value:.3f}"

@@ -1,0 +1,120 @@
+"""Checks of how well the indices are fitted."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from dlm.common.arrays import Bools
+from dlm.common.errors import list_names
+from dlm.diagnostics.record import Diagnostic, needs_an_index, verdict
+from dlm.diagnostics.refit import model_of
+from dlm.results.fit import Fit
+
+_SIGNIFICANCE = 0.05
+#: With fewer values, no pattern of signs is unlikely enough to count.
+_FEWEST_VALUES = 8
+
+
+def index_fit(fit: Fit) -> pd.DataFrame:
+    """Each observation with the median and 95% limits of its expected value, and its residual."""
+    model, sample = model_of(fit), fit._sample
+    assert model._likelihood is not None
+    expected = model._likelihood.expected(model._abundance(sample.values), sample.values)
+    table = model.stock.index
+    limits = [sample.quantile(row, [0.5, 0.025, 0.975]) for row in expected]
+    table[["expected", "q025", "q975"]] = np.exp(limits)
+    table["sd"] = [
+        math.sqrt(sample.median(row)) for row in model._likelihood.variances(sample.values)
+    ]
+    return table.assign(residual=np.log(table["value"] / table["expected"]))
+
+
+def runs_test(fit: Fit) -> Diagnostic:
+    """The exact one-sided Wald-Wolfowitz test for too few runs in the signs of residuals."""
+    title = "Residual runs"
+    if fit.model._likelihood is None:
+        return needs_an_index(title)
+    series = index_fit(fit)
+    rows = {
+        str(name): (len(part), *runs_and_probability(part["residual"].to_numpy() > 0))
+        for name, part in series.groupby("index")
+        if len(part) >= _FEWEST_VALUES
+    }
+    if not rows:
+        return Diagnostic(
+            title, "not applicable", f"No index has {_FEWEST_VALUES} values.", series=series
+        )
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["values", "runs", "p_value"]
+    ).rename_axis("index")
+    failed = list(table.index[table["p_value"] < _SIGNIFICANCE])
+    message = (
+        f"The residuals of {list_names(failed)} stay on one side for too long: the model misses a "
+        "trend, and its intervals are likely too narrow."
+        if failed
+        else "The residuals change sign as often as random ones would."
+    )
+    return Diagnostic(title, verdict(failed), message, table, series)
+
+
+def runs_and_probability(positive: Bools) -> tuple[int, float]:
+    """The number of runs, and the chance of so few if the signs were in random order."""
+    runs, above = 1 + int(np.diff(positive).sum()), int(positive.sum())
+    below = len(positive) - above
+    if not (above and below):
+        return runs, 0.5 ** (len(positive) - 1)
+
+    def splits(count: int, parts: int) -> int:
+        return math.comb(count - 1, parts - 1)
+
+    orders = sum(
+        splits(first, (r + 1) // 2) * splits(second, r // 2)
+        for r in range(2, runs + 1)
+        for first, second in ((above, below), (below, above))
+    )
+    return runs, orders / math.comb(len(positive), above)
+
+
+def posterior_predictive(fit: Fit) -> Diagnostic:
+    """How often data simulated from the posterior would misfit more than the real data do.
+
+    The measure of misfit is the sum of squared standardised residuals of each index.
+    """
+    title, model, sample = "Posterior predictive check", model_of(fit), fit._sample
+    if (likelihood := model._likelihood) is None:
+        return needs_an_index(title)
+    expected = likelihood.expected(model._abundance(sample.values), sample.values)
+    scores = (likelihood.log_values[:, None] - expected) / np.sqrt(
+        likelihood.variances(sample.values)
+    )
+    below = np.array([sample.mean(row) for row in special.ndtr(scores)])
+    rows = {
+        index.name: (
+            len(index),
+            sample.mean(special.chdtrc(len(index), (scores[part] ** 2).sum(axis=0))),
+            int((np.abs(below[part] - 0.5) > 0.475).sum()),
+        )
+        for index, part in zip(likelihood.indices, likelihood.rows, strict=True)
+    }
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["values", "p_value", "outside_95"]
+    ).rename_axis("index")
+    p_values = table["p_value"]
+    findings = [
+        f"{list_names(names)} {meaning}"
+        for names, meaning in (
+            (
+                list(p_values.index[p_values < _SIGNIFICANCE / 2]),
+                "scatters more than the model allows.",
+            ),
+            (
+                list(p_values.index[p_values > 1 - _SIGNIFICANCE / 2]),
+                "scatters less than its errors imply.",
+            ),
+        )
+        if names
+    ]
+    message = " ".join(findings) or "Each index scatters about the fit as much as its errors imply."
+    return Diagnostic(title, verdict(findings), message, table)

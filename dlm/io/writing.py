@@ -1,0 +1,70 @@
+"""A model as the text of an assessment file and its data tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import tomlkit
+
+from dlm.stock.stock import Stock
+
+ASSESSMENT_FILE, CATCH_FILE, INDEX_FILE = "assessment.toml", "catch.csv", "index.csv"
+#: A spreadsheet runs a cell that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+#: Tables with more entries than this get a section of their own.
+_INLINE_ENTRIES = 5
+
+
+def assessment_files(stock: Stock, tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+    """The text of each file, by name. `tables` are the assessment file's, but for `[data]`."""
+    labels = {"name": stock.name, "units": stock.units}
+    data = {key: text for key, text in labels.items() if text}
+    catch = stock.catch.stack().rename_axis(["year", "fleet"]).reset_index(name="catch")  # type: ignore[call-overload]
+    files = {CATCH_FILE: csv_text(catch)}
+    if stock.indices:
+        files[INDEX_FILE] = csv_text(stock.index)
+    names = {"catch": CATCH_FILE} | ({"index": INDEX_FILE} if stock.indices else {})
+    document = tomlkit.document()
+    document["data"] = _section({**data, **names, "fleets": list(stock.fleets), "decimal": "."})
+    for key, table in tables.items():
+        document[key] = _section(table)
+    return {ASSESSMENT_FILE: tomlkit.dumps(document), **files}
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A table whose text stays text when a spreadsheet opens it."""
+    safe = table.rename(columns=_as_text).apply(
+        lambda column: column if column.dtype.kind in "fiub" else column.map(_as_text)
+    )
+    return str(safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _as_text(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
+
+
+def _section(table: Mapping[Any, Any]) -> Any:
+    """A TOML table, with small tables inside it written on one line."""
+    section = tomlkit.table()
+    entries = {str(k): v for k, v in table.items() if v != {} or k == "selectivity"}
+    for key, value in sorted(entries.items(), key=lambda item: _needs_section(item[1])):
+        section[key] = _section(value) if _needs_section(value) else _inline(value)
+    return section
+
+
+def _needs_section(value: object) -> bool:
+    if not isinstance(value, Mapping):
+        return False
+    return len(value) > _INLINE_ENTRIES or any(isinstance(item, Mapping) for item in value.values())
+
+
+def _inline(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        table = tomlkit.inline_table()
+        table.update({str(key): _inline(item) for key, item in value.items()})
+        return table
+    if isinstance(value, list | tuple):
+        array = tomlkit.array()
+        array.extend(_inline(item) for item in value)
+        return array
+    return value

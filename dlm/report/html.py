@@ -1,0 +1,101 @@
+"""Pieces of a self-contained page: embedded figures and files, tables, and the templates."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dlm.common.wording import figure as number
+from dlm.report import style
+
+# Text stays text, so that the browser's fonts can show any script.
+_SVG_SETTINGS: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "dlm",
+    "font.size": 10,
+    "text.usetex": False,
+}
+_WORDS = {"ofl": "OFL", "mase": "MASE", "q025": "2.5%", "q975": "97.5%", "95": "95%"}
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text cells. The first `labels` columns name the row."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+
+
+def data_address(content: str, kind: str) -> str:
+    """An address that holds its own content."""
+    return f"data:{kind};base64,{base64.b64encode(content.encode('utf-8', 'replace')).decode()}"
+
+
+def picture(
+    caption: str, plot_fn: Callable[..., object], *arguments: object, scale: float = 1
+) -> Picture:
+    """Draw one figure without touching pyplot's state, and embed it."""
+    with matplotlib.rc_context(_SVG_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        size = (scale * style.SIZE[0], scale * style.SIZE[1])
+        figure, text = Figure(figsize=size, layout="constrained"), io.StringIO()
+        plot_fn(*arguments, ax=figure.add_subplot())
+        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    # Control characters in a name would make the image invalid.
+    svg = "".join(c for c in text.getvalue() if c >= " " or c == "\n")
+    return Picture(data_address(svg, "image/svg+xml"), caption)
+
+
+def table(frame: pd.DataFrame, headings: Mapping[str, str] | None = None, labels: int = 1) -> Table:
+    """A frame as text. With `headings`, only those columns, and only if they hold anything."""
+    names = {str(name): _heading(str(name)) for name in frame} if headings is None else headings
+    shown = [name for name in names if name in frame and frame[name].notna().any()]
+    columns = [[cell(value, name) for value in frame[name].tolist()] for name in shown]
+    return Table(
+        [names[name] for name in shown], [list(row) for row in zip(*columns, strict=True)], labels
+    )
+
+
+def _heading(column: str) -> str:
+    text = " ".join(_WORDS.get(word, word) for word in column.split("_"))
+    return text[:1].upper() + text[1:]
+
+
+def cell(value: object, column: str = "") -> str:
+    """Probabilities to two decimals, and other numbers to three figures."""
+    if not isinstance(value, float):
+        return str(value)
+    if pd.isna(value):
+        return "–"
+    if column.endswith("change"):
+        return f"{value:+.0%}"
+    if column.startswith("p_") and 0 < value < 0.005:
+        return "<0.01"
+    return f"{value:.2f}" if column.startswith(("p_", "shift_", "prior_median")) else number(value)
+
+
+def render(template: str, **context: Any) -> str:
+    """Fill a template. Every value is escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("dlm.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = cell
+    return environment.get_template(template).render(context)

@@ -1,0 +1,217 @@
+"""The report of one fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from dlm.advice.decision_table import STATES
+from dlm.common.errors import quietly
+from dlm.common.files import PathLike, write_text
+from dlm.diagnostics import Diagnostic, diagnose
+from dlm.io.writing import assessment_files
+from dlm.priors.catalogue import library
+from dlm.priors.distributions import Fixed
+from dlm.report import check_figures, figures, html, style
+from dlm.report.html import Picture, picture
+from dlm.results.fit import Fit
+
+_ADVICE = {
+    "year": "Year", "ofl": "OFL", "buffer": "Buffer", "abc": "ABC", "depletion": "Depletion",
+    "rule_multiplier": "Rule", "acl": "ACL", "p_overfishing": "P(ACL > OFL)",
+    "p_overfished": "P(overfished)",
+}  # fmt: skip
+_ESTIMATES = {
+    "quantity": "Quantity",
+    "median": "Median",
+    "q025": "2.5%",
+    "q975": "97.5%",
+    "mcse_median": "Monte Carlo error",
+}
+_SAMPLER = {
+    "ess": "Effective sample size",
+    "ess_tail": "Tail effective sample size",
+    "r_hat": "Largest R-hat",
+    "divergences": "Divergences",
+    "stops_at_edge": "Stops at an edge of the model",
+    "pareto_k": "Pareto k",
+    "entropy": "Entropy of the weights",
+    "evaluations": "Draws evaluated",
+    "feasible_fraction": "Feasible share of the prior",
+}
+_TRAJECTORIES = {
+    "depletion": "Depletion at the start of each year.",
+    "biomass": "Biomass at the start of each year.",
+    "spawning_output": "Spawning output at the start of each year.",
+    "catch_ofl": "Each year's catch relative to its OFL. Above 1 is overfishing.",
+}
+_CHECK_FIGURES: dict[str, tuple[Callable[..., object], str]] = {
+    "depletion_sensitivity": (
+        check_figures.plot_sensitivity,
+        "The OFL under other depletion priors.",
+    ),
+    "retrospective": (check_figures.plot_retrospective, "Medians with recent data removed."),
+    "hindcast": (check_figures.plot_hindcast, "Errors in predicting values that were held back."),
+    "runs_test": (check_figures.plot_residuals, "Residuals at the posterior median."),
+}
+_THESIS = "Wetzel (2016), doctoral dissertation, chapter 2 and appendix B."
+_METHOD_SOURCES = {
+    "dcac": "MacCall (2009), ICES Journal of Marine Science 66:2267-2271.",
+    "dbsra": "Dick & MacCall (2011), Fisheries Research 110:331-341.",
+    "xdbsra": "Dick & MacCall (2011), Fisheries Research 110:331-341.",
+    "xsss": "Cope (2013), Fisheries Research 142:3-14.",
+}
+
+
+def write_report(
+    fit: Fit, path: PathLike, with_diagnostics: bool, progress: bool | None
+) -> dict[str, Diagnostic]:
+    """Write the page, and return the diagnostics that it shows."""
+    checks = diagnose(fit, progress=progress) if with_diagnostics else {}
+    with quietly():
+        advice = fit.advice()
+        context = _advice(fit, advice) | _data(fit) | _estimates(fit) | _rerun(fit)
+        context |= {
+            "checks": [_check(*item) for item in checks.items()],
+            "decisions": _decisions(fit),
+        }
+    write_text(path, html.render("report.html", fit=fit, stock=fit.model.stock, **context))
+    return checks
+
+
+def _advice(fit: Fit, advice: pd.DataFrame) -> dict[str, Any]:
+    years = [f"{year}{' (fixed)' * fixed}" for year, fixed in advice["fixed"].items()]
+    open_years = advice[~advice["fixed"]]
+    headline = open_years if len(open_years) else advice
+    return {
+        "headline": {"year": headline.index[0], **headline.iloc[0].dropna().to_dict()},
+        "basis": advice.attrs["basis"],
+        "warnings": [*fit.warnings, *advice.attrs["warnings"]],
+        "advice": html.table(advice.assign(year=years), _ADVICE),
+        "advice_picture": picture("Recent catches and the advice.", figures.plot_advice, fit),
+    }
+
+
+def _data(fit: Fit) -> dict[str, Any]:
+    stock = fit.model.stock
+    indices = stock.index.groupby("index").agg(
+        first=("year", "min"),
+        last=("year", "max"),
+        values=("value", "size"),
+        log_se=("log_se", "median"),
+    )
+    headings = {
+        "index": "Index",
+        "first": "From",
+        "last": "To",
+        "values": "Values",
+        "log_se": "Median log-se",
+    }
+    fitted = stock.indices if fit.model._likelihood else ()
+    return {
+        "catch_picture": picture("Catch by year.", figures.plot_catch, fit),
+        "total_catch": float(stock.total_catch.sum()),
+        "indices": html.table(indices.reset_index(), headings),
+        "index_pictures": [
+            picture(f"The fit to {index.name}.", figures.plot_index_fit, fit, index.name)
+            for index in fitted
+        ],
+    }
+
+
+def _estimates(fit: Fit) -> dict[str, Any]:
+    summary, units = fit.summary(), fit.model.stock.units
+    yearly = set(fit.timeseries()["quantity"])
+    trajectories = [
+        picture(text, figures.plot_trajectory, fit, name)
+        for name, text in _TRAJECTORIES.items()
+        if name in yearly
+    ]
+    if trajectories:
+        caption = "Kobe plot: medians by year, and draws of the last year. Below and right is safe."
+        trajectories.append(picture(caption, figures.plot_kobe, fit))
+    varying = summary.index[summary["q975"] - summary["q025"] > 1e-6 * summary["median"].abs()]
+    plotted = [
+        n
+        for n in varying
+        if n in ("ofl", "depletion_final") or (n in fit.model.priors and "[" not in n)
+    ]
+    priors = [
+        [
+            name,
+            f"fixed at {prior.value:g}" if isinstance(prior, Fixed) else repr(prior),
+            (prior.source.name or prior.source.citation) if prior.source else "",
+        ]
+        for name, prior in fit.model.priors.items()
+    ]
+    names = [name if "[" in name else style.label(name, units) for name in summary.index]
+    return {
+        "trajectories": trajectories,
+        "estimates": html.table(summary.assign(quantity=names), _ESTIMATES),
+        "priors": html.Table(["Parameter", "Prior", "Library entry"], priors, labels=3),
+        "distributions": [
+            picture(f"{style.label(name)}.", figures.plot_parameter, fit, name, scale=0.75)
+            for name in plotted
+        ],
+    }
+
+
+def _check(name: str, check: Diagnostic) -> dict[str, Any]:
+    shown: Picture | None = None
+    if name in _CHECK_FIGURES and check.verdict != "not applicable":
+        plot_fn, caption = _CHECK_FIGURES[name]
+        shown = picture(caption, plot_fn, check)
+    return {
+        "name": name,
+        "record": check,
+        "table": html.table(check.table.reset_index()),
+        "picture": shown,
+    }
+
+
+def _decisions(fit: Fit) -> list[dict[str, Any]]:
+    """For each stream, the states side by side, then the risks over the whole posterior."""
+    streams = []
+    for name, rows in fit.decision_table().groupby("stream", sort=False):
+        by_state = {state: rows[rows["state"] == state].set_index("year") for state in STATES}
+        measure = "depletion" if rows["depletion"].notna().any() else "ofl"
+        risks = [risk for risk in ("p_overfishing", "p_overfished") if rows[risk].notna().any()]
+        groups = [(state, [measure, *risks] if state != "all" else risks) for state in STATES]
+        cells = [
+            [
+                str(year),
+                html.cell(catch),
+                *(html.cell(float(by_state[s][c][year]), c) for s, names in groups for c in names),
+            ]
+            for year, catch in zip(by_state["all"].index, by_state["all"]["catch"], strict=True)
+        ]
+        streams.append({"name": name, "groups": groups, "rows": cells})
+    return streams
+
+
+def _rerun(fit: Fit) -> dict[str, Any]:
+    model, policy = fit.model, fit.policy
+    tables = {**model._specification(), "fit": fit.settings, "advice": policy._to_table()}
+    files = assessment_files(model.stock, tables)
+    sources = [_METHOD_SOURCES.get(model.method), _THESIS]
+    sources += [prior.source.citation for prior in model.priors.values() if prior.source]
+    if policy.buffer is None and isinstance(policy.sigma, str):
+        sources.append(library.entry(f"sigma/{policy.sigma}").citation)
+    if policy.group:
+        sources.append(library.entry(f"group/{policy.group.lower()}").citation)
+    checks = [
+        [words, html.cell(fit.diagnostics[key])]
+        for key, words in _SAMPLER.items()
+        if pd.notna(fit.diagnostics.get(key))
+    ]
+    checks += [
+        [f"Prior draws in which {cause}", str(n)]
+        for cause, n in fit.diagnostics["infeasible"].items()
+    ]
+    return {
+        "files": [
+            (name, text, html.data_address(text, "text/plain")) for name, text in files.items()
+        ],
+        "sources": list(dict.fromkeys(filter(None, sources))),
+        "sampler": html.Table(["Measure", "Value"], checks),
+    }
