@@ -8,7 +8,7 @@ import pytest
 from support.commands import run, run_python
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("case_studies/*/*.md")]
 
 
 def blocks(page, language):
@@ -21,7 +21,7 @@ def commands(page):
 
 
 def case(page):
-    marks = [] if page.name == "README.md" else [pytest.mark.slow]
+    marks = [] if page.parent == ROOT else [pytest.mark.slow]
     return pytest.param(
         page, id=page.name, marks=marks + [pytest.mark.stack] * ("pymc" in page.name)
     )

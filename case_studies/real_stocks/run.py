@@ -57,7 +57,7 @@ def catch_only_2010(data: Path) -> list[Case]:
 
 
 def delay_difference_2013(data: Path) -> list[Case]:
-    """The 2013 XDB-SRA assessments. A stock with no index takes its published 2000."""
+    """The 2013 XDB-SRA assessments. With no index, depletion in 2000 is the published one."""
 
     def build(kind: type, stock: dlm.Stock, age: int, mean: float, depletion: object) -> dlm.Model:
         m = LogNormal(mean=mean, log_sd=0.4)

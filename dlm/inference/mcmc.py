@@ -130,8 +130,8 @@ class Nuts:
             trace[group].isel(draw=slice(plan.draws)) for group in ("sample_stats", "posterior")
         )
         diverging = _flat(stats["diverging"]) > 0
-        # A step that lands where the density is zero ends with no finite error in energy.
-        at_edge = diverging & ~np.isfinite(_flat(stats["divergence_energy_error"]))
+        # A step that lands where the density is zero has no recorded end.
+        at_edge = diverging & np.isnan(_flat(stats["divergence_end"])).any(axis=0)
         statistics = {
             "diverging": (diverging & ~at_edge).astype(float),
             "stopped_at_edge": at_edge.astype(float),

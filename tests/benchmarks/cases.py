@@ -1,0 +1,98 @@
+"""The models that are timed, and the same calculations in plain Python, NumPy and SciPy."""
+
+import dataclasses
+import math
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize
+from support import plain_dbsra, plain_xsss
+
+import dlm
+from dlm.priors import Beta, LogNormal
+
+REFERENCE = Path(
+    os.environ.get("DLM_REFERENCE_DIR", Path(__file__).parents[3] / "shared" / "reference")
+)
+CHINA = REFERENCE / "posteriors" / "china_xdbsra.toml"
+COWCOD_CATCH = REFERENCE / "stocks" / "cowcod" / "catch_fishmethods.csv"
+
+
+def cowcod():
+    """The example of fishmethods::dbsra: 109 years."""
+    model = dlm.read_assessment(REFERENCE / "posteriors" / "cowcod_dbsra_original.toml").model
+    return dataclasses.replace(model, age_at_maturity=12)
+
+
+def china():
+    return dlm.read_assessment(CHINA).model
+
+
+def canary():
+    """The example of the R package XSSS: 123 years, three surveys, M for each sex."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = dlm.import_ss3(REFERENCE / "ss3_inputs_only" / "xsss_rockfish", folder).path
+        return dlm.read_assessment(path).model
+
+
+def long_lived(years=75, indices=0, catch_equation="pope"):
+    """Two sexes and 81 ages. A longer history repeats the same 75 years of catch."""
+    calendar = np.arange(2025 - years, 2025)
+    catch = np.interp(np.arange(years) % 75, [0, 35, 45, 60, 74], [10, 900, 1000, 200, 150])
+    rng, seen = np.random.default_rng(0), calendar[-20:]
+    surveys = [dlm.Index(f"s{i}", seen, rng.lognormal(0, 0.3, 20), 0.3) for i in range(indices)]
+    return dlm.XSSS(
+        dlm.Stock(dict(zip(calendar.tolist(), catch, strict=True)), surveys or None),
+        life_history={
+            "max_age": 80, "linf": 60, "k": 0.1, "t0": -0.5, "weight_a": 1.2e-5, "weight_b": 3.1,
+            "maturity": {"l50": 40, "l95": 48}, "male": {"linf": 52, "k": 0.13},
+        },
+        M=LogNormal(median=0.06, log_sd=0.4),
+        steepness=Beta(mean=0.72, sd=0.12, bounds=(0.2, 1)),
+        depletion=Beta(mean=0.4, sd=0.1),
+        catch_equation=catch_equation,
+    )  # fmt: skip
+
+
+def plain_draw(model, rng):
+    """Solve one draw from the priors with Brent's method, and nothing else."""
+    draw = {name: float(prior.sample(1, rng)[0]) for name, prior in model.priors.items()}
+    year = (model.depletion_year or model.ofl_year) - model.stock.first_year
+    catch = model.stock.total_catch
+    if isinstance(model, dlm.XSSS):
+        population = _plain_population(model)
+        population.m = np.array([[draw["M"]], [draw.get("M_male", draw["M"])]])
+        population.steepness, unit = draw["steepness"], catch.sum() * draw["M"] ** 2
+
+        def reached(scale):
+            return population.run(scale).spawning[year] / population.s0
+    else:
+        dynamics = (draw["M"], draw["fmsy_m"], draw["bmsy_b0"], model.age_at_maturity)
+        unit, lagged, catch = catch.sum(), model.dynamics != "original", catch[:year].tolist()
+
+        def reached(scale):
+            return plain_dbsra.trajectory(scale, catch, *dynamics, lagged)[-1]
+
+    def miss(log_scale):
+        return reached(unit * math.exp(log_scale)) - draw["depletion"]
+
+    with np.errstate(all="ignore"):
+        return optimize.brentq(miss, -5, 9, xtol=1e-6)
+
+
+_POPULATIONS = {}
+
+
+def _plain_population(model):
+    """A population of the same size, built once. Its growth does not affect the time."""
+    if model not in _POPULATIONS:
+        sex, mature = plain_xsss.Sex(0.1, 8, 55, 0.1, (0.1, 0.1), (1.2e-5, 3.1)), (40, 48)
+        _POPULATIONS[model] = plain_xsss.Plain(
+            [sex, sex], model.life_history.max_age, np.arange(2.0, 80, 2), 1, 30,
+            lambda length, age, weight: plain_xsss.logistic(*mature)(length) * weight,
+            [lambda length, age: plain_xsss.logistic(*mature)(length) + 0 * age],
+            model.stock.total_catch[:, None], 0.7, model.catch_equation == "baranov",
+        )  # fmt: skip
+    return _POPULATIONS[model]

@@ -1,0 +1,26 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.commands import run_python
+
+REAL_STOCKS = Path(__file__).parents[2] / "case_studies" / "real_stocks"
+
+
+@pytest.mark.slow
+def test_the_committed_comparison_is_what_the_script_gives(reference, tmp_path):
+    options = ("--data", reference / "stocks", "--replicates", 2000, "--out", tmp_path)
+    result = run_python(REAL_STOCKS / "run.py", *options)
+    assert result.returncode == 0, result.stderr
+    fresh, kept = (pd.read_csv(folder / "comparison.csv") for folder in (tmp_path, REAL_STOCKS))
+    assert fresh.iloc[:, :4].equals(kept.iloc[:, :4])
+    error = np.hypot(*((table["high"] - table["low"]) / 3.92 for table in (fresh, kept)))
+    assert ((fresh["ours"] - kept["ours"]).abs() <= 4 * error).all()
+    assert (tmp_path / "depletion.png").exists()
+
+
+def test_missing_data_lead_to_the_instructions(tmp_path):
+    result = run_python(REAL_STOCKS / "run.py", "--data", tmp_path, "--out", tmp_path)
+    assert result.returncode == 2
+    assert "says where to get them" in result.stderr
