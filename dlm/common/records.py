@@ -33,7 +33,7 @@ Count = Annotated[Integer, Field(ge=1)]
 CHECKED_BY_OWNER = "checked_by_owner"
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Record:
     """Base of frozen dataclasses whose fields are checked against their annotations.
 

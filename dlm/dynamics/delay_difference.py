@@ -107,8 +107,8 @@ def production(x: float, constants: Floats, lane: int) -> tuple[float, float]:
 
 @inline
 def _lanes_for(draws: int) -> int:
-    """A lone draw, as MCMC asks for, is not padded to a whole block."""
-    return 1 if draws == 1 else _LANES
+    """The last few draws of a search, and the lone one of MCMC, are not padded to a block."""
+    return draws if draws < 4 else min(-(-draws // 8) * 8, _LANES)
 
 
 @inline

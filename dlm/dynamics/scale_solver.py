@@ -21,7 +21,7 @@ ShootFn: TypeAlias = Callable[[Floats, Ints], Floats]
 
 #: Depletion in the target year; its derivative by pressure; and the largest such derivative, in
 #: absolute value, of any year up to it. A monotone model gives a swing of 0, and may give a
-#: slope of NaN, for which the secant stands in.
+#: slope of NaN, for which interpolation stands in.
 VALUE, SLOPE, SWING = range(3)
 
 MAX_PASSES = 300
@@ -34,7 +34,8 @@ _HOPELESS = -2.0
 
 # Rows of the search state. LOW is the highest pressure known to precede every root. SIDE is
 # the sign of the miss with no catch, which is negative only for a stock that starts depleted.
-TRIAL, _LOW, _LOW_MISS, _LOW_SLOPE, _HIGH, _SIDE, _LAST, _LAST_MISS, _GUESS, ROOT = range(10)
+TRIAL, _LOW, _LOW_MISS, _LOW_SLOPE, _HIGH, _SIDE, _GUESS = range(7)
+_LAST, _LAST_MISS, _EARLIER_MISS, _CHORD, ROOT = range(7, 12)
 
 
 def solve_pressure(shoot_fn: ShootFn, target: Floats, guess: Floats | None = None) -> Floats:
@@ -60,7 +61,7 @@ def new_search(target: Floats, guess: Floats) -> Floats:
         state[_HIGH, draw] = state[ROOT, draw] = np.inf
         state[TRIAL, draw] = state[_GUESS, draw] = guess[draw]
         state[_LOW_MISS, draw], state[_SIDE, draw] = np.nan, 1.0
-        state[_LAST_MISS, draw] = 1 - target[draw]
+        state[_LAST_MISS, draw], state[_CHORD, draw] = 1 - target[draw], np.nan
     return state
 
 
@@ -81,7 +82,13 @@ def advance(state: Floats, active: Ints, shots: Floats, target: Floats) -> Ints:
         by_secant = math.isnan(slope) and swing == 0.0
         if by_secant:
             last, last_miss = state[_LAST, draw], state[_LAST_MISS, draw]
-            slope = (miss - last_miss) / (trial - last)
+            chord = slope = (miss - last_miss) / (trial - last)
+            # A third point gives the curvature of pressure against the miss, if that is mild.
+            earlier_miss, earlier_chord = state[_EARLIER_MISS, draw], state[_CHORD, draw]
+            bend = last_miss * (1.0 - chord / earlier_chord) / (miss - earlier_miss)
+            if abs(bend) < 0.5:
+                slope = chord / (1.0 - bend)
+            state[_EARLIER_MISS, draw], state[_CHORD, draw] = last_miss, chord
             state[_LAST, draw], state[_LAST_MISS, draw] = trial, miss
         newton = trial - miss / slope
 

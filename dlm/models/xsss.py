@@ -17,8 +17,9 @@ from dlm.common.records import Count, Integer, NonNegative, Number, Positive
 from dlm.dynamics.age_structured import outcomes
 from dlm.dynamics.age_structured.forecast import Populations
 from dlm.dynamics.age_structured.gradient import Problem
-from dlm.dynamics.age_structured.history import Draws, solve_r0
+from dlm.dynamics.age_structured.history import Draws
 from dlm.dynamics.age_structured.schedules import GROWTH_PARAMETERS, Schedules
+from dlm.dynamics.age_structured.solve import solve_r0
 from dlm.dynamics.age_structured.year import Rules
 from dlm.inference.sample import Sample
 from dlm.inference.target import CAUSE, LOG_LIKELIHOOD

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -139,6 +140,11 @@ class Prior(Record, ABC):
         lower_end, upper_end = self.support
         inside = np.nextafter(lower_end, upper_end), np.nextafter(upper_end, lower_end)
         return np.asarray(np.clip(x, *inside))
+
+    @property
+    def _bulk_map(self) -> Callable[[Floats], Floats]:
+        """`_from_normal_score`, or a stand-in that is faster over thousands of draws."""
+        return self._from_normal_score
 
     def _to_table(self) -> dict[str, Any]:
         return {"dist": self.family, **super()._to_table()}

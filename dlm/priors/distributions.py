@@ -1,5 +1,6 @@
 """The families of prior distribution."""
 
+import functools
 import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, ClassVar, Self
@@ -13,6 +14,7 @@ from dlm.common.arrays import Floats
 from dlm.common.errors import InputError
 from dlm.common.records import Number, Positive
 from dlm.priors.base import Prior, check_range
+from dlm.priors.score_table import ScoreTable
 
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
@@ -182,6 +184,10 @@ class Beta(Prior):
             f"keep the sd below {largest_peaked_sd(self.mean, self.bounds):.3g}."
         )
         return (shape,)
+
+    @functools.cached_property
+    def _bulk_map(self) -> ScoreTable:
+        return ScoreTable.build(self)
 
     @property
     def _width(self) -> float:

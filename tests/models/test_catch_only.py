@@ -129,3 +129,7 @@ def test_a_replaced_prior_is_the_one_used_and_reported():
 def test_bad_settings_are_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_different_models_are_not_equal():
+    assert len({stocks.dbsra(), stocks.dbsra(M=0.2)}) == 2

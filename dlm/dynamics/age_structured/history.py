@@ -1,4 +1,4 @@
-"""A population through its catch history, and the R0 that gives it a depletion."""
+"""A population through its catch history, one draw at a time."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,11 @@ from dlm.common.compiled import kernel, step
 from dlm.dynamics.age_structured import year
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules, Work
-from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE, solve_pressure
+from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
 from dlm.dynamics.vector_math import dot
+
+#: Catch that cannot be taken keeps the solver's curve falling, where it would otherwise level off.
+SHORTFALL_PENALTY = 0.02
 
 
 class History(NamedTuple):
@@ -107,29 +110,6 @@ def new_path(history: History, rows: int) -> Path:
     )
 
 
-def solve_r0(
-    rules: Rules,
-    history: History,
-    schedules: Schedules,
-    draws: Draws,
-    depletion: Floats,
-    years: int,
-    reference: int,
-) -> Floats:
-    """The R0 at which spawning output after `years` of catch is `depletion` of a reference.
-
-    The reference is spawning output after that many years, or unfished if it is negative.
-    Returns NaN where there is none, and 0 where the search does not settle. The catch may not
-    have been taken in full: callers check the run.
-    """
-
-    def shoot(pressure: Floats, which: Ints) -> Floats:
-        return shoot_draws(rules, history, schedules, draws, pressure, which, years, reference)
-
-    guess = first_guess(rules, history, schedules, draws, depletion, years)
-    return 1 / solve_pressure(shoot, depletion, guess)
-
-
 @kernel
 def shoot_draws(
     rules: Rules,
@@ -150,8 +130,7 @@ def shoot_draws(
             rules, history, schedules, draws, draw, pressure[position], years, work, path
         )
         depletion = path.spawning[years] / (unfished if reference < 0 else path.spawning[reference])
-        # Catch that cannot be taken keeps the curve falling, where it would otherwise level off.
-        shots[VALUE, position] = depletion - 0.02 * path.shortfall[:years].sum()
+        shots[VALUE, position] = depletion - SHORTFALL_PENALTY * path.shortfall[:years].sum()
         shots[SLOPE, position], shots[SWING, position] = np.nan, 0.0
     return shots
 
@@ -165,7 +144,10 @@ def first_guess(
     depletion: Floats,
     years: int,
 ) -> Floats:
-    """A pressure from a stock that makes good its losses at a rate set by M and steepness."""
+    """A pressure from a stock that makes good its losses at a rate set by M and steepness.
+
+    Its constants are empirical, and affect only the length of the search.
+    """
     guess, numbers = np.empty(len(depletion)), np.empty(len(history.initial_numbers))
     work = year.new_work(len(numbers), history.catch.shape[1])
     load = np.empty(history.catch.shape[1])
@@ -184,5 +166,5 @@ def first_guess(
         for now in range(years):
             deficit = deficit * remaining + dot(history.catch[now], load) * factors[now]
             deepest = max(deepest, deficit)
-        guess[draw] = min((1.0 - depletion[draw]) / deficit, 0.9 / deepest)
+        guess[draw] = min(0.88 * (1.0 - depletion[draw]) / deficit, 0.9 / deepest)
     return guess

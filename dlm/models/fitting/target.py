@@ -63,7 +63,7 @@ def as_target(model: Fittable, workers: int, natural_scale: bool = False) -> Ite
                     inside = prior.logpdf(values[name]) > -np.inf
                     values[name] = np.where(inside, values[name], prior.quantile(0.5))
                 else:
-                    values[name] = prior._from_normal_score(values[name])
+                    values[name] = prior._bulk_map(values[name])
             values |= model._evaluate(values)
         values.pop("q_error", None)
         return values

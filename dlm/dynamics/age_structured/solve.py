@@ -1,0 +1,43 @@
+"""The R0 that gives each draw its depletion."""
+
+import numpy as np
+
+from dlm.common.arrays import Floats, Ints
+from dlm.dynamics.age_structured.history import Draws, History, first_guess, shoot_draws
+from dlm.dynamics.age_structured.pope_lanes import shoot_lanes
+from dlm.dynamics.age_structured.schedules import Schedules
+from dlm.dynamics.age_structured.year import Rules
+from dlm.dynamics.scale_solver import solve_pressure
+
+
+def solve_r0(
+    rules: Rules,
+    history: History,
+    schedules: Schedules,
+    draws: Draws,
+    depletion: Floats,
+    years: int,
+    reference: int,
+) -> Floats:
+    """The R0 at which spawning output after `years` of catch is `depletion` of a reference.
+
+    The reference is spawning output after that many years, or unfished if it is negative.
+    Returns NaN where there is none, and 0 where the search does not settle. The catch may not
+    have been taken in full: callers check the run.
+    """
+
+    def solve(rules: Rules, guess: Floats) -> Floats:
+        shoot_fn = shoot_draws if rules.baranov or not shared else shoot_lanes
+
+        def shoot(pressure: Floats, which: Ints) -> Floats:
+            return shoot_fn(rules, history, schedules, draws, pressure, which, years, reference)
+
+        return solve_pressure(shoot, depletion, guess)
+
+    shared = len(schedules.spawning) == 1
+    guess = first_guess(rules, history, schedules, draws, depletion, years)
+    if rules.baranov and shared and history.initial_f.sum() < 0.9:
+        # Pope's solution is close, and costs less than one pass with Baranov's equation.
+        close = solve(rules._replace(baranov=False, max_f=0.9), guess)
+        guess = np.where(np.isfinite(close), close, guess)
+    return 1 / solve(rules, guess)

@@ -1,0 +1,122 @@
+"""A number for each of 16 draws, which compiled code treats as one value.
+
+Numba vectorises only innermost loops, and so cannot keep a sum over ages for several draws in a
+register. This type can be. LLVM splits it to fit the vector instructions of any processor.
+It supports + − × ÷ with its own kind or a float, and exists only inside kernels.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from dlm.common.arrays import Floats
+from dlm.common.compiled import kernel
+
+WIDTH = 16
+#: Python never holds one.
+Lanes: TypeAlias = Any
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_LANES = _LanesType()
+
+
+def _as_vector(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    index = ir.IntType(32)
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)([0] * WIDTH))
+
+
+def _elementwise(build_fn: Callable[[Any, Any, Any], Any]) -> Any:
+    def define(_typing: Any, a: Any, b: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return build_fn(builder, *(_as_vector(builder, value) for value in arguments))
+
+        return _LANES(*(x if x == _LANES else types.float64 for x in (a, b))), generate
+
+    return intrinsic(define)
+
+
+def _arithmetic(symbol: Any, instruction: str) -> None:
+    apply_fn = _elementwise(lambda ops, a, b: getattr(ops, instruction)(a, b, flags=["contract"]))
+    overload(symbol)(lambda a, b: (lambda a, b: apply_fn(a, b)) if _LANES in (a, b) else None)
+
+
+_arithmetic(operator.add, "fadd")
+_arithmetic(operator.sub, "fsub")
+_arithmetic(operator.mul, "fmul")
+_arithmetic(operator.truediv, "fdiv")
+
+#: The larger of two values in each lane.
+larger = _elementwise(lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a, b))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(builder.bitcast(start, _VECTOR.as_pointer()), [arguments[1]])
+
+
+_ROWS = types.float64[:, ::1]
+
+
+def _spread(_typing: Any, _value: Any) -> Any:
+    return _LANES(types.float64), lambda _c, builder, _s, values: _as_vector(builder, values[0])
+
+
+def _load(_typing: Any, _rows: Any, _row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _LANES(_ROWS, types.intp), generate
+
+
+def _store(_typing: Any, _rows: Any, _row: Any, _value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(_ROWS, types.intp, _LANES), generate
+
+
+def _any_above(_typing: Any, _values: Any, _limit: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        above = builder.fcmp_ordered(">", arguments[0], _as_vector(builder, arguments[1]))
+        bits = ir.IntType(WIDTH)
+        return builder.icmp_unsigned("!=", builder.bitcast(above, bits), bits(0))
+
+    return types.boolean(_LANES, types.float64), generate
+
+
+#: spread(x): the same float in every lane.
+spread = intrinsic(_spread)
+#: load(rows, i) and store(rows, i, value): row i of an array of shape (n, WIDTH), unchecked.
+load, store = intrinsic(_load), intrinsic(_store)
+#: any_above(value, limit): whether any lane exceeds a float.
+any_above = intrinsic(_any_above)
+
+
+@kernel
+def new_rows(count: int) -> Floats:
+    """Zeros of shape (count, WIDTH), placed so that no row straddles two cache lines."""
+    room = np.zeros((count + 1) * WIDTH)
+    skipped = (WIDTH - np.int64(room.ctypes.data) // 8 % WIDTH) % WIDTH
+    return room[skipped : skipped + count * WIDTH].reshape((count, WIDTH))

@@ -1,0 +1,166 @@
+"""Speed and memory: python tests/benchmarks/run.py [SECTION ...]
+
+docs/performance.md explains each figure. The data come from DLM_REFERENCE_DIR.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from benchmarks import cases
+from benchmarks.measure import process, python, warm
+
+import dlm
+from dlm.models.fitting.target import as_target
+
+PLAIN_DRAWS, R_DRAWS = 40, 300
+FISHMETHODS = """
+catch <- read.csv(commandArgs(TRUE)[1])
+prior <- function(dist, low, up, mean, sd, ...) list(dist=dist, low=low, up=up, mean=mean, sd=sd, ...)
+used <- system.time(fishmethods::dbsra(
+  year=catch$year, catch=catch$catch, agemat=11, nsims=as.integer(commandArgs(TRUE)[2]), grout=0,
+  k=list(low=100, up=15000, tol=0.01, permax=1000), b1k=prior("none", 0.01, 0.99, 1, 0.1),
+  btk=prior("beta", 0.01, 0.99, 0.4, 0.1, refyr=2009), fmsym=prior("lnorm", 0.1, 2, -0.223, 0.2),
+  bmsyk=prior("beta", 0.05, 0.95, 0.4, 0.05), M=prior("lnorm", 0.001, 1, -2.9, 0.4)))
+cat(used[["elapsed"]], "\\n")
+"""  # noqa: E501
+
+
+def show(what, ours, unit, target=None, plain=None, against="plain"):
+    goal = "" if target is None else f"{'meets' if ours <= target else 'MISSES'} {target:g}"
+    ratio = (
+        "" if plain is None else f"{against} / ours = {plain / ours:,.{3 * (plain < 9 * ours)}f}"
+    )
+    print(f"{what:<46}{ours:>8.3g} {unit:<3} {goal:<12} {ratio}", flush=True)
+
+
+def plain_seconds(model):
+    """Per draw."""
+
+    def solve(seed):
+        rng = np.random.default_rng(seed)
+        for _ in range(PLAIN_DRAWS):
+            cases.plain_draw(model, rng)
+
+    return warm(solve, 1).cpu / PLAIN_DRAWS
+
+
+def seconds_per_draw(model, size=10_240):
+    """From a normal score to the OFL, reference points and likelihood, on one thread."""
+
+    def evaluate(seed):
+        rng = np.random.default_rng(seed)
+        with as_target(model, 1) as target:
+            target.evaluate_fn(target.base.sample(size, rng), rng)
+
+    return warm(evaluate, 3).cpu / size
+
+
+def draws():
+    model = cases.cowcod()
+    ours = warm(lambda seed: model.fit(seed=seed, draws=10_000, precision=1), 9).wall
+    show("DB-SRA, 10,000 cowcod draws", ours, "s", 0.1, 10_000 * plain_seconds(model))
+    available = 'cat(requireNamespace("fishmethods", quietly=TRUE), "\\n")'
+    if shutil.which("Rscript") and "TRUE" in process("Rscript", "-e", available).output:
+        with tempfile.NamedTemporaryFile("w", suffix=".R") as script:
+            print(FISHMETHODS, file=script, flush=True)
+            printed = process("Rscript", script.name, cases.COWCOD_CATCH, R_DRAWS).output
+        show("", ours, "s", None, float(printed.split()[-1]) * 10_000 / R_DRAWS, "fishmethods")
+    else:
+        print("  R's fishmethods is not installed, so it is not timed.")
+    for what, model, target in (
+        ("DB-SRA, 109 years", cases.cowcod(), None),
+        ("XSSS, 2 sexes, 81 ages, 75 years, Pope", cases.long_lived(), 40),
+        ("The same, Baranov", cases.long_lived(catch_equation="baranov"), None),
+    ):
+        plain = 1e6 * plain_seconds(model) if "Baranov" not in what else None
+        show(f"{what}, a draw", 1e6 * seconds_per_draw(model), "µs", target, plain)
+
+
+def fits():
+    for what, model, target in (
+        ("XDB-SRA, China rockfish", cases.china(), 0.5),
+        ("XSSS, canary rockfish", cases.canary(), 2),
+    ):
+        done = []
+        ours = warm(lambda seed, model=model, done=done: done.append(model.fit(seed=seed))).wall
+        assert all(fit.converged for fit in done)
+        evaluations = np.median([fit.diagnostics["evaluations"] for fit in done])
+        show(
+            f"{what}, {evaluations:,.0f} draws",
+            ours,
+            "s",
+            target,
+            evaluations * plain_seconds(model),
+        )
+
+
+def commands():
+    plain = python("-c", "import numpy, scipy.optimize, pandas", repeats=3)
+    fit = ("-m", "dlm", "fit", cases.CHINA, "--json")
+    show(
+        "dlm --help", python("-m", "dlm", "--help", repeats=5).wall, "s", 0.3, plain.wall, "imports"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (python(*fit, repeats=n, NUMBA_CACHE_DIR=cache) for n in (1, 3))
+    show("dlm fit --json, China rockfish", later.wall, "s", 3, plain.wall, "imports")
+    show("  its memory", later.megabytes, "MB", 500, plain.megabytes, "imports")
+    show("  the first run, compiling", first.wall, "s", 40)
+    with tempfile.TemporaryDirectory() as cache:
+        demo = ("-m", "dlm", "demo", "--out", "demo")
+        first, later = (python(*demo, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    show("dlm demo --out: two fits and their reports", later.wall, "s")
+    show("  its memory", later.megabytes, "MB", 500)
+    show("  the first run, compiling", first.wall, "s", 40)
+
+
+def nuts():
+    for name in ("china", "canary"):
+        code = (
+            f"import json; from benchmarks import cases; model = cases.{name}(); "
+            "print(json.dumps(model.fit('mcmc', seed=1, draws=2000).diagnostics))"
+        )
+        with tempfile.TemporaryDirectory() as cache:
+            cost = python("-c", code, PYTENSOR_FLAGS=f"base_compiledir={cache}")
+        checks = json.loads(cost.output)
+        assert checks["converged"]
+        show(f"NUTS, {name}, to ESS {checks['ess']:,.0f}, whole process", cost.wall, "s", 30)
+        show("  its memory", cost.megabytes, "MB", 500)
+
+
+def scaling():
+    """Ten times the size may cost ten times as much; memory is counted above an idle process."""
+    code = (
+        "import warnings; from benchmarks import cases, measure; warnings.simplefilter('ignore'); "
+        "model = cases.long_lived(years={years}, indices={indices}); "
+        "print(measure.warm(lambda s: model.fit('mc', seed=s, draws={draws}, precision=1, "
+        "max_evaluations={draws}), 1).cpu)"
+    )
+    base = {"years": 75, "indices": 2, "draws": 20_000}
+    idle, small = (python("-c", code.format(**base | size)) for size in ({"draws": 1000}, {}))
+    for name, size in base.items():
+        large = python("-c", code.format(**base | {name: 10 * size}))
+        show(
+            f"XSSS, ten times the {name}: time", float(large.output) / float(small.output), "x", 12
+        )
+        print(
+            f"  memory {small.megabytes:.0f} to {large.megabytes:.0f} MB; idle {idle.megabytes:.0f}"
+        )
+
+
+SECTIONS = {section.__name__: section for section in (draws, fits, commands, nuts, scaling)}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"The sections are {', '.join(SECTIONS)}.")
+    if not cases.CHINA.exists():
+        sys.exit("The outside data were not found. Set DLM_REFERENCE_DIR.")
+    warnings.simplefilter("ignore", dlm.DlmWarning)
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()
