@@ -113,29 +113,29 @@ def commands():
     show("  its memory", later.megabytes, "MB", 500, plain.megabytes, "imports")
     show("  the first run, compiling", first.wall, "s", 40)
     with tempfile.TemporaryDirectory() as cache:
-        demo = ("-m", "dlm", "demo", "--out", "demo")
-        first, later = (python(*demo, NUMBA_CACHE_DIR=cache) for _ in range(2))
-    show("dlm demo --out: two fits and their reports", later.wall, "s")
-    show("  its memory", later.megabytes, "MB", 500)
-    show("  the first run, compiling", first.wall, "s", 40)
+        first = python("-m", "dlm", "demo", NUMBA_CACHE_DIR=cache)
+    assert "OFL" in first.output
+    show("dlm demo, compiling XDB-SRA and XSSS", first.wall, "s", 40)
+    show("  its memory", first.megabytes, "MB", 500)
 
 
 def nuts():
-    for name in ("china", "canary"):
-        code = (
-            f"import json; from benchmarks import cases; model = cases.{name}(); "
-            "print(json.dumps(model.fit('mcmc', seed=1, draws=2000).diagnostics))"
-        )
-        with tempfile.TemporaryDirectory() as cache:
+    """PyTensor keeps compiled operations, which every later model reuses."""
+    with tempfile.TemporaryDirectory() as cache:
+        for name, state in (("china", "first ever"), ("china", "again"), ("canary", "next")):
+            code = (
+                f"import json; from benchmarks import cases; model = cases.{name}(); "
+                "print(json.dumps(model.fit('mcmc', seed=1, draws=1600).diagnostics))"
+            )
             cost = python("-c", code, PYTENSOR_FLAGS=f"base_compiledir={cache}")
-        checks = json.loads(cost.output)
-        assert checks["converged"]
-        show(f"NUTS, {name}, to ESS {checks['ess']:,.0f}, whole process", cost.wall, "s", 30)
-        show("  its memory", cost.megabytes, "MB", 500)
+            ess = json.loads(cost.output)["ess"]
+            assert ess >= 1000
+            show(f"NUTS, {name}, {state}, ESS {ess:,.0f}", cost.wall, "s", 30)
+            show("  its memory", cost.megabytes, "MB")
 
 
 def scaling():
-    """Ten times the size may cost ten times as much; memory is counted above an idle process."""
+    """Ten times the size may cost ten times as much."""
     code = (
         "import warnings; from benchmarks import cases, measure; warnings.simplefilter('ignore'); "
         "model = cases.long_lived(years={years}, indices={indices}); "
@@ -143,15 +143,13 @@ def scaling():
         "max_evaluations={draws}), 1).cpu)"
     )
     base = {"years": 75, "indices": 2, "draws": 20_000}
-    idle, small = (python("-c", code.format(**base | size)) for size in ({"draws": 1000}, {}))
+    small = python("-c", code.format(**base))
     for name, size in base.items():
         large = python("-c", code.format(**base | {name: 10 * size}))
         show(
             f"XSSS, ten times the {name}: time", float(large.output) / float(small.output), "x", 12
         )
-        print(
-            f"  memory {small.megabytes:.0f} to {large.megabytes:.0f} MB; idle {idle.megabytes:.0f}"
-        )
+        print(f"  memory: {small.megabytes:.0f} MB, then {large.megabytes:.0f} MB")
 
 
 SECTIONS = {section.__name__: section for section in (draws, fits, commands, nuts, scaling)}

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dlm.dynamics.age_structured import outcomes
 from dlm.dynamics.age_structured.history import Draws, History, shoot_draws
 from dlm.dynamics.age_structured.pope_lanes import shoot_lanes
 from dlm.dynamics.age_structured.schedules import Schedules
@@ -44,3 +45,17 @@ def test_any_population(seed, ages, sexes, fleets, size, own_catches, reference)
     arguments = (rules, history, schedules, draws, pressure, which, years - 2, reference)
     expected = shoot_draws(*arguments)
     assert shoot_lanes(*arguments) == pytest.approx(expected, rel=1e-9, abs=1e-12, nan_ok=True)
+
+    # With schedules for each draw, the general kernel is the one that runs.
+    repeated = Schedules(*(np.repeat(array, 50, axis=0) for array in schedules))
+    seen = outcomes.Observations(
+        rng.integers(years, size=5), rng.choice([0, 0.3, 0.5], 5), np.arange(5), np.arange(5)
+    )
+    target = outcomes.Target(0.5, 0, years - 1, np.zeros(fleets))
+    r0 = np.r_[np.nan, 1 / pressure]
+    rest = (draws, seen, target, r0, own_catches, True)
+    fast, general = (outcomes.outcomes(rules, history, s, *rest) for s in (schedules, repeated))
+    # FMSY is a flat maximum, which rounding moves more than the rest.
+    assert fast.scalars == pytest.approx(general.scalars, rel=1e-5, nan_ok=True)
+    for ours, expected in zip(fast[1:], general[1:], strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-8)

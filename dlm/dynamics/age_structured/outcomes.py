@@ -7,10 +7,11 @@ import numpy as np
 
 from dlm.common.arrays import Floats, Ints
 from dlm.common.compiled import kernel, step
-from dlm.dynamics.age_structured import per_recruit, year
+from dlm.dynamics.age_structured import per_recruit, pope_lanes, year
 from dlm.dynamics.age_structured.history import Draws, History, Path, new_path, run
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules, Work
+from dlm.dynamics.lanes import WIDTH
 from dlm.dynamics.vector_math import dot, dot3, exp_and_expm1, log
 
 #: What an observation can measure, in the order of its code.
@@ -63,7 +64,6 @@ class Outcomes(NamedTuple):
     shares: Floats
 
 
-@kernel
 def outcomes(
     rules: Rules,
     history: History,
@@ -84,43 +84,102 @@ def outcomes(
         np.zeros((size * with_numbers, cells)),
         np.zeros((size, fleets)),
     )
-    work, path = year.new_work(cells, fleets), new_path(history, years + 1)
-    fishery, ofl_per_fish = np.empty((3, cells)), np.empty(cells)
-    for draw in range(size):
-        if not 0.0 < r0[draw] < np.inf:
-            continue
-        own, scalars = min(draw, len(schedules.spawning) - 1), found.scalars[:, draw]
-        unfished = run(rules, history, schedules, draws, draw, 1 / r0[draw], years, work, path)
-        scalars[FAILED] = -1.0
-        for now in range(years - 1, -1, -1):
-            scalars[FAILED] = now if path.shortfall[now] != 0.0 else scalars[FAILED]
-        if scalars[FAILED] >= 0.0:
-            continue
-        for i in range(len(observations.rows)):
-            seen = observe(rules, history, schedules, own, observations, i, work, path)
-            scale = 1 / unfished if observations.measures[i] == DEPLETION else r0[draw]
-            found.abundance[i, draw] = seen * scale
-
-        fleet_shares(target, path.f, found.shares[draw])
-        per_recruit.combine_fleets(schedules, own, history.gears[-1], found.shares[draw], fishery)
-        _reference_points(rules, target, fishery, unfished, draws.steepness[draw], work, scalars)
-        per_recruit.fish_combined(work, rules, fishery, scalars[F_OFL])
-        for cell in range(cells):
-            caught = work.exposure[cell] * fishery[per_recruit.SELECTED_WEIGHT, cell]
-            ofl_per_fish[cell] = scalars[F_OFL] * caught
-        year.equilibrium(work.natural_survival, rules, work.scratch)
-        scalars[B0], scalars[SB0] = dot(work.scratch, schedules.weight[own]), unfished
-        scalars[OFL] = dot(path.numbers[years], ofl_per_fish)
-        scalars[FINAL] = path.spawning[years] / unfished
-        for row in (OFL, B0, SB0, PROXY_YIELD, MSY):
-            scalars[row] *= r0[draw]
-        if with_numbers:
-            for cell in range(cells):
-                found.numbers[draw, cell] = path.numbers[years, cell]
-        if with_series:
-            series = found.series[:, :, draw]
-            _yearly(rules, history, schedules, own, ofl_per_fish, r0[draw], work, path, series)
+    problem = _Problem(rules, history, schedules, draws, observations, target)
+    solved = np.flatnonzero((r0 > 0) & (r0 < np.inf))
+    if pope_lanes.suits(rules, schedules):
+        needed = np.full(years + 1, with_series)
+        needed[observations.rows] = needed[years] = True
+        _in_lanes(problem, r0, solved, pope_lanes.new_block(history, needed), found)
+    else:
+        _one_by_one(problem, r0, solved, found)
     return found
+
+
+class _Problem(NamedTuple):
+    rules: Rules
+    history: History
+    schedules: Schedules
+    draws: Draws
+    observations: Observations
+    target: Target
+
+
+@kernel
+def _one_by_one(problem: _Problem, r0: Floats, solved: Ints, found: Outcomes) -> None:
+    rules, history, schedules, draws, _, _ = problem
+    years, (work, path, room) = len(history.catch), _new_room(history)
+    for draw in solved:
+        unfished = run(rules, history, schedules, draws, draw, 1 / r0[draw], years, work, path)
+        _describe(problem, draw, r0[draw], unfished, work, path, room, found)
+
+
+@kernel
+def _in_lanes(
+    problem: _Problem, r0: Floats, solved: Ints, block: pope_lanes.Block, found: Outcomes
+) -> None:
+    rules, history, schedules, draws, _, _ = problem
+    work, path, room = _new_room(history)
+    for first in range(0, len(solved), WIDTH):
+        chosen = solved[first : first + WIDTH]
+        for lane, draw in enumerate(chosen):
+            pope_lanes.set_lane(block, lane, draws, draw, 1 / r0[draw])
+        pope_lanes.run_lanes(rules, history, schedules, len(history.catch), block)
+        for lane, draw in enumerate(chosen):
+            unfished = pope_lanes.copy_lane(block, lane, path)
+            year.set_natural_mortality(work, rules, draws.m[draw])
+            _describe(problem, draw, r0[draw], unfished, work, path, room, found)
+
+
+@kernel
+def _new_room(history: History) -> tuple[Work, Path, Floats]:
+    (years, fleets), cells = history.catch.shape, len(history.initial_numbers)
+    return year.new_work(cells, fleets), new_path(history, years + 1), np.zeros((4, cells))
+
+
+@step
+def _describe(
+    problem: _Problem,
+    draw: int,
+    r0: float,
+    unfished: float,
+    work: Work,
+    path: Path,
+    room: Floats,
+    found: Outcomes,
+) -> None:
+    """Fill in one draw's results from its path."""
+    rules, history, schedules, draws, observations, target = problem
+    years, cells, fishery, ofl_per_fish = len(path.f), len(work.m), room[:3], room[3]
+    own, scalars = min(draw, len(schedules.spawning) - 1), found.scalars[:, draw]
+    scalars[FAILED] = -1.0
+    for now in range(years - 1, -1, -1):
+        scalars[FAILED] = now if path.shortfall[now] != 0.0 else scalars[FAILED]
+    if scalars[FAILED] >= 0.0:
+        return
+    for i in range(len(observations.rows)):
+        seen = observe(rules, history, schedules, own, observations, i, work, path)
+        scale = 1 / unfished if observations.measures[i] == DEPLETION else r0
+        found.abundance[i, draw] = seen * scale
+
+    fleet_shares(target, path.f, found.shares[draw])
+    per_recruit.combine_fleets(schedules, own, history.gears[-1], found.shares[draw], fishery)
+    _reference_points(rules, target, fishery, unfished, draws.steepness[draw], work, scalars)
+    per_recruit.fish_combined(work, rules, fishery, scalars[F_OFL])
+    for cell in range(cells):
+        caught = work.exposure[cell] * fishery[per_recruit.SELECTED_WEIGHT, cell]
+        ofl_per_fish[cell] = scalars[F_OFL] * caught
+    year.equilibrium(work.natural_survival, rules, work.scratch)
+    scalars[B0], scalars[SB0] = dot(work.scratch, schedules.weight[own]), unfished
+    scalars[OFL] = dot(path.numbers[years], ofl_per_fish)
+    scalars[FINAL] = path.spawning[years] / unfished
+    for row in (OFL, B0, SB0, PROXY_YIELD, MSY):
+        scalars[row] *= r0
+    if len(found.numbers):
+        for cell in range(cells):
+            found.numbers[draw, cell] = path.numbers[years, cell]
+    if found.series.shape[2]:
+        series = found.series[:, :, draw]
+        _yearly(rules, history, schedules, own, ofl_per_fish, r0, work, path, series)
 
 
 @step

@@ -4,7 +4,7 @@ import numpy as np
 
 from dlm.common.arrays import Floats, Ints
 from dlm.dynamics.age_structured.history import Draws, History, first_guess, shoot_draws
-from dlm.dynamics.age_structured.pope_lanes import shoot_lanes
+from dlm.dynamics.age_structured.pope_lanes import shoot_lanes, suits
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules
 from dlm.dynamics.scale_solver import solve_pressure
@@ -27,17 +27,17 @@ def solve_r0(
     """
 
     def solve(rules: Rules, guess: Floats) -> Floats:
-        shoot_fn = shoot_draws if rules.baranov or not shared else shoot_lanes
+        shoot_fn = shoot_lanes if suits(rules, schedules) else shoot_draws
 
         def shoot(pressure: Floats, which: Ints) -> Floats:
             return shoot_fn(rules, history, schedules, draws, pressure, which, years, reference)
 
         return solve_pressure(shoot, depletion, guess)
 
-    shared = len(schedules.spawning) == 1
+    pope = rules._replace(baranov=False, max_f=0.9)
     guess = first_guess(rules, history, schedules, draws, depletion, years)
-    if rules.baranov and shared and history.initial_f.sum() < 0.9:
+    if rules.baranov and suits(pope, schedules) and history.initial_f.sum() < pope.max_f:
         # Pope's solution is close, and costs less than one pass with Baranov's equation.
-        close = solve(rules._replace(baranov=False, max_f=0.9), guess)
+        close = solve(pope, guess)
         guess = np.where(np.isfinite(close), close, guess)
     return 1 / solve(rules, guess)

@@ -98,7 +98,7 @@ def selected_sum(
     return dot3(numbers, factor, per_fish[draw, gear])
 
 
-@inline
+@step
 def take_catch(
     work: Work,
     rules: Rules,
