@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -83,10 +84,15 @@ def columns(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 
 
 
 def distinct_names(files: Sequence[Path]) -> list[str]:
-    """A short name for each file: its stem, or else its folder, or else both and a number."""
+    """A short name for each file: the first of its stem, its folder and both that is unique."""
     stems, folders = [path.stem for path in files], [path.resolve().parent.name for path in files]
     both = [f"{folder}-{stem}" for folder, stem in zip(folders, stems, strict=True)]
-    for names in (stems, folders, both):
-        if all(names) and len({name.lower() for name in names}) == len(files):
-            return names
-    return [f"{number}-{name}" for number, name in enumerate(both, 1)]
+    numbered = [f"{number}-{name}" for number, name in enumerate(both, 1)]
+    names = stems
+    for longer in (folders, both, numbered):
+        uses = Counter(name.lower() for name in names)
+        names = [
+            name if name and uses[name.lower()] == 1 else other
+            for name, other in zip(names, longer, strict=True)
+        ]
+    return names if len({name.lower() for name in names}) == len(files) else numbered

@@ -5,8 +5,11 @@ flag is fused multiply-add: the others would break tests for NaN and infinity, a
 that `vector_math` relies on.
 """
 
+import functools
+import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,8 +23,19 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 _INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+@functools.cache
+def _source_digest() -> str:
+    """A fingerprint of the code that one kernel may build in from another file."""
+    here = Path(__file__)
+    files = [here, *sorted(here.parents[1].glob("dynamics/**/*.py"))]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, and keep the machine code on disk where some folder is writable."""
+    # Numba checks only a kernel's own file, so after an upgrade it could load outdated helpers.
+    # It names its cache after the function.
+    function.__qualname__ += f"_{_source_digest()}"
     try:
         return cast(Function, numba.njit(cache=True, _nrt=True, **_OPTIONS)(function))
     except RuntimeError:
@@ -48,8 +62,10 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
     def __init__(self, tell_fn: Callable[[str], None]) -> None:
         self._unspent = [tell_fn]
 
-    def on_start(self, _event: object) -> None:
-        while self._unspent:
+    def on_start(self, started: Any) -> None:
+        # PyTensor also compiles, and does so in every run.
+        is_kernel = started.data["dispatcher"].py_func.__qualname__.endswith(_source_digest())
+        while is_kernel and self._unspent:
             self._unspent.pop()("Compiling for this machine. Later runs skip this step.")
 
     def on_end(self, _event: object) -> None:

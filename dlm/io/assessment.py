@@ -11,10 +11,10 @@ from dlm.advice.policy import Policy, group_proxies
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.files import PathLike, read_toml
 from dlm.common.records import Record
-from dlm.io.specification import build_model, method_named
 from dlm.io.stock_files import DataFiles, locate
 from dlm.models.base import Model
 from dlm.models.fitting import FitOptions
+from dlm.models.specification import build_model, method_named
 from dlm.priors.catalogue import Library
 from dlm.results.fit import Fit
 

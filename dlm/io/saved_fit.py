@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dlm.common.errors import located, quietly
 from dlm.common.files import PathLike
-from dlm.io.specification import build_model
+from dlm.models.specification import build_model
 from dlm.results.fit import Fit
 
 

@@ -2,49 +2,46 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
 
 from dlm.advice.forecast import Outlook
 from dlm.common.arrays import Floats, Values, select_draws
-from dlm.common.errors import InputError, unknown_name
-from dlm.common.records import Count, Integer, NonNegative, Number, Positive
+from dlm.common.errors import InputError
+from dlm.common.records import Integer
 from dlm.dynamics.age_structured import outcomes
 from dlm.dynamics.age_structured.forecast import Populations
 from dlm.dynamics.age_structured.gradient import Problem
 from dlm.dynamics.age_structured.history import Draws
-from dlm.dynamics.age_structured.schedules import GROWTH_PARAMETERS, Schedules
+from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.solve import solve_r0
 from dlm.dynamics.age_structured.year import Rules
 from dlm.inference.sample import Sample
 from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
 from dlm.models import parameters
 from dlm.models.age_projection import AgeProjection
-from dlm.models.age_structure import DEFAULT_TIMING, AgeStructure, lay_out
+from dlm.models.age_settings import GROWTH_PRIORS, AgeSettings
+from dlm.models.age_structure import DEFAULT_TIMING, AgeStructure
 from dlm.models.base import Model
 from dlm.models.index_likelihood import IndexLikelihood
 from dlm.models.parameters import prior_on
 from dlm.priors.distributions import Uniform
 from dlm.priors.parameters import PriorLike
-from dlm.stock.gear import Fleet, Survey
-from dlm.stock.life_history import LifeHistory
+from dlm.stock.gear import Survey
 from dlm.stock.stock import Stock
 
 if TYPE_CHECKING:
     from dlm.models.symbolic.dynamics import Graph
 
-GROWTH_PRIORS = (*GROWTH_PARAMETERS, *(f"{name}_male" for name in GROWTH_PARAMETERS))
 #: Draws whose age-length keys are held in memory at once.
 _BLOCK = 512
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class XSSS(Model):
+class XSSS(AgeSettings, Model):
     """Extended Simple Stock Synthesis (Wetzel 2016, section 2.2.3); with no index, catch-only SSS.
 
     Two sexes, Beverton-Holt recruitment, and Stock Synthesis's conventions. Depletion is spawning
@@ -98,32 +95,10 @@ class XSSS(Model):
         "the search for R0 does not settle",
     )
 
-    life_history: LifeHistory
     depletion_year: Integer | None = None
     depletion_relative_to: Integer | None = None
-    spr_target: Annotated[Number, Field(gt=0.01, lt=1)] | Literal["msy"] = 0.5
-    fleets: Mapping[str, Fleet] = field(default_factory=dict)
     surveys: Mapping[str, Survey] = field(default_factory=dict)
-    catch_equation: Literal["pope", "baranov"] = "pope"
-    max_f: Positive | None = None
-    fleet_shares: tuple[Integer, Integer] | Mapping[str, NonNegative] | None = None
-    recruitment_deviations: Mapping[int, Annotated[Number, Field(ge=-15, le=15)]] = field(
-        default_factory=dict
-    )
-    spawning_offset: NonNegative = 0.0
-    subseasons: Annotated[Count, Field(le=365)] = 2
 
-    M: PriorLike = prior_on(parameters.NATURAL_MORTALITY)
-    steepness: PriorLike = prior_on(parameters.STEEPNESS)
-    depletion: PriorLike | None = prior_on(parameters.DEPLETION, default=None)
-    r0: PriorLike | None = prior_on(parameters.RECRUITMENT, default=None)
-    M_male: PriorLike | None = prior_on(parameters.NATURAL_MORTALITY, default=None)
-    linf: PriorLike | None = prior_on(parameters.ASYMPTOTIC_LENGTH, default=None)
-    k: PriorLike | None = prior_on(parameters.GROWTH_RATE, default=None)
-    t0: PriorLike | None = prior_on(parameters.AGE_AT_ZERO_LENGTH, default=None)
-    linf_male: PriorLike | None = prior_on(parameters.ASYMPTOTIC_LENGTH, default=None)
-    k_male: PriorLike | None = prior_on(parameters.GROWTH_RATE, default=None)
-    t0_male: PriorLike | None = prior_on(parameters.AGE_AT_ZERO_LENGTH, default=None)
     added_variance: PriorLike | None = prior_on(
         parameters.ADDED_VARIANCE, per_index=True, default=None
     )
@@ -145,12 +120,8 @@ class XSSS(Model):
             raise InputError(
                 f"depletion_relative_to must lie from {first} to before depletion_year."
             )
-        if self.catch_equation == "pope" and max(self._max_f, self._initial_f) >= 1:
-            raise InputError(
-                'with "pope", max_f and initial_f are harvest rates and must be below 1.'
-            )
+        self._check_age_settings()
         self._default_added_variance()
-        self._check_bins()
         _ = self._structure, self._target
 
     def describe(self) -> str:
@@ -356,47 +327,15 @@ class XSSS(Model):
 
     @functools.cached_property
     def _structure(self) -> AgeStructure:
-        differ = self.life_history.male is not None or any(n.endswith("_male") for n in self.priors)
-        return lay_out(
-            self.stock, self.life_history, 2 if differ else 1, self.fleets, self.surveys,
-            self.recruitment_deviations, self.subseasons,
-        )  # fmt: skip
+        return self._lay_out(self.stock, self.surveys)
 
     @functools.cached_property
     def _rules(self) -> Rules:
-        return Rules(
-            ages=self.life_history.max_age + 1,
-            sex_shares=self._structure.sex_shares,
-            baranov=self.catch_equation == "baranov",
-            max_f=self._max_f,
-            spawning_offset=self.spawning_offset,
-        )
+        return self._rules_for(self._structure)
 
     @functools.cached_property
     def _target(self) -> outcomes.Target:
-        stock, given = self.stock, self.fleet_shares
-        first = last = int(np.flatnonzero(stock.total_catch)[-1])
-        shares = np.zeros(len(stock.fleets))
-        if isinstance(given, Mapping):
-            for name in given:
-                if name not in stock.fleets:
-                    raise unknown_name("fleet in fleet_shares", name, stock.fleets)
-            shares = np.array([given.get(name, 0.0) for name in self._structure.fleets])
-        elif given is not None:
-            first, last = (year - stock.first_year for year in given)
-        fished = 0 <= first <= last < len(stock.years) and stock.total_catch[first : last + 1].any()
-        if not fished or (isinstance(given, Mapping) and not shares.any()):
-            raise InputError("fleet_shares must be years with some catch, or shares above zero.")
-        spr = math.nan if isinstance(self.spr_target, str) else self.spr_target
-        return outcomes.Target(spr, first, last, shares)
-
-    @property
-    def _max_f(self) -> float:
-        return self.max_f or (0.9 if self.catch_equation == "pope" else 4.0)
-
-    @property
-    def _initial_f(self) -> float:
-        return sum(fleet.initial_f for fleet in self.fleets.values())
+        return self._target_for(self.stock)
 
     @property
     def _reference_row(self) -> int:
@@ -414,15 +353,6 @@ class XSSS(Model):
         self._set(
             "added_variance", {n: variances.get(n, Uniform(bounds=(0, 1))) for n in rest} or None
         )
-
-    def _check_bins(self) -> None:
-        top = self.life_history.bin_middles[-1]
-        for name in ("linf", "linf_male"):
-            if name in self.priors and self.priors[name].quantile(0.99) > top:
-                raise InputError(
-                    f"{name}: the prior reaches beyond the last length bin, {top:.3g}. Centre "
-                    "life_history's linf on the prior, or give length_bins."
-                )
 
 
 def _in_blocks(values: Values) -> list[dict[str, Floats]]:

@@ -31,7 +31,7 @@ def china():
 
 
 def canary():
-    """The example of the R package XSSS: 123 years, three surveys, M for each sex."""
+    """The example of the R package XSSS: 123 years and three surveys."""
     with tempfile.TemporaryDirectory() as folder:
         path = dlm.import_ss3(REFERENCE / "ss3_inputs_only" / "xsss_rockfish", folder).path
         return dlm.read_assessment(path).model

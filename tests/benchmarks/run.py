@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from benchmarks import cases
+from benchmarks import cases, kernels
 from benchmarks.measure import process, python, warm
 
 import dlm
@@ -81,6 +81,14 @@ def draws():
     ):
         plain = 1e6 * plain_seconds(model) if "Baranov" not in what else None
         show(f"{what}, a draw", 1e6 * seconds_per_draw(model), "µs", target, plain)
+
+
+def limits():
+    peak = kernels.peak_operations()
+    show("The processor's limit, multiply-adds", peak / 1e9, "/ns")
+    for what, seconds, operations in kernels.inner_loops():
+        share = operations / seconds / peak
+        show(f"{what}: {share:.0%} of the limit", 1e9 * seconds, "ns")
 
 
 def fits():
@@ -152,7 +160,7 @@ def scaling():
         print(f"  memory: {small.megabytes:.0f} MB, then {large.megabytes:.0f} MB")
 
 
-SECTIONS = {section.__name__: section for section in (draws, fits, commands, nuts, scaling)}
+SECTIONS = {section.__name__: section for section in (draws, limits, fits, commands, nuts, scaling)}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(SECTIONS):

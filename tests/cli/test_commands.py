@@ -1,10 +1,12 @@
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from support.commands import run, run_python
 
 import dlm
+from dlm.cli.console import distinct_names
 from dlm.io.outputs import RESULT_FILES, write_csv
 from dlm.models import METHODS
 
@@ -146,3 +148,13 @@ def test_a_progress_bar_goes_to_standard_error(example, capsys, monkeypatch):
     printed = capsys.readouterr()
     assert printed.out == ""
     assert "100%" in printed.err
+
+
+def test_files_are_named_by_their_stem_unless_it_is_shared():
+    files = ["a/cod.toml", "b/assessment.toml", "cod/assessment.toml", "a/sole.toml"]
+    assert distinct_names([Path(file) for file in files]) == [
+        "a-cod",
+        "b",
+        "cod-assessment",
+        "sole",
+    ]

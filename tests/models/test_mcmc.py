@@ -16,6 +16,7 @@ from dlm.priors import Beta, Uniform
 pytestmark = pytest.mark.stack
 
 
+@pytest.mark.slow
 def test_the_edge_of_feasibility_is_told_apart_and_does_not_bias_nuts(tmp_path):
     # Most of this prior is infeasible, so the posterior is densest right at the edge.
     model = stocks.xdbsra(

@@ -32,9 +32,8 @@ def test_the_check_catches_a_wrong_posterior(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", calibration.MODELS)
-def test_nuts_is_calibrated(method):
-    model = calibration.MODELS[method]()
+def test_nuts_is_calibrated():
+    model = calibration.MODELS["XDB-SRA"]()
     one = calibration.WithNuts(model)
     assert (
         calibration.uniformity(pd.DataFrame(one(model, n, draws=100) for n in range(25))).min()

@@ -8,6 +8,7 @@ from dlm.common.arrays import Floats, Ints
 from dlm.common.compiled import kernel
 from dlm.dynamics.age_structured import per_recruit, year
 from dlm.dynamics.age_structured.per_recruit import SELECTED, SELECTED_WEIGHT
+from dlm.dynamics.age_structured.recruitment import beverton_holt
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules
 from dlm.dynamics.vector_math import dot3
@@ -89,6 +90,6 @@ def advance(
         spawning = year.spawning_output(following[draw], rules, schedules, own)
         depletion[draw] = spawning / stocks.unfished[draw]
         offset = rules.spawning_offset / (stocks.r0[draw] * stocks.unfished[draw])
-        expected = year.beverton_holt(depletion[draw] + offset, stocks.steepness[draw])
+        expected = beverton_holt(depletion[draw] + offset, stocks.steepness[draw])
         year.recruit(following[draw], rules, expected * recruitment)
     return following, depletion

@@ -7,6 +7,7 @@ import numpy as np
 from dlm.common.arrays import Bools, Floats, Ints
 from dlm.common.compiled import kernel, step
 from dlm.dynamics.age_structured import year
+from dlm.dynamics.age_structured.recruitment import beverton_holt
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules, Work
 from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
@@ -86,7 +87,7 @@ def run(
     for now in range(years + 1):
         numbers = path.numbers[row]
         path.spawning[now] = year.spawning_output(numbers, rules, schedules, own)
-        expected = year.beverton_holt((path.spawning[now] + offset) / unfished, steepness)
+        expected = beverton_holt((path.spawning[now] + offset) / unfished, steepness)
         year.recruit(numbers, rules, expected * history.recruitment[now])
         if now == years:
             break

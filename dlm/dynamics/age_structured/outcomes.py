@@ -9,6 +9,7 @@ from dlm.common.arrays import Floats, Ints
 from dlm.common.compiled import kernel, step
 from dlm.dynamics.age_structured import per_recruit, pope_lanes, year
 from dlm.dynamics.age_structured.history import Draws, History, Path, new_path, run
+from dlm.dynamics.age_structured.recruitment import StockRecruit
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules, Work
 from dlm.dynamics.lanes import WIDTH
@@ -163,7 +164,8 @@ def _describe(
 
     fleet_shares(target, path.f, found.shares[draw])
     per_recruit.combine_fleets(schedules, own, history.gears[-1], found.shares[draw], fishery)
-    _reference_points(rules, target, fishery, unfished, draws.steepness[draw], work, scalars)
+    curve = StockRecruit(draws.steepness[draw], 1.0)
+    reference_points(rules, target.spr, fishery, unfished, curve, work, scalars)
     per_recruit.fish_combined(work, rules, fishery, scalars[F_OFL])
     for cell in range(cells):
         caught = work.exposure[cell] * fishery[per_recruit.SELECTED_WEIGHT, cell]
@@ -232,23 +234,22 @@ def fleet_shares(target: Target, f: Floats, shares: Floats) -> None:
 
 
 @step
-def _reference_points(
+def reference_points(
     rules: Rules,
-    target: Target,
+    spr: float,
     fishery: Floats,
     unfished: float,
-    steepness: float,
+    curve: StockRecruit,
     work: Work,
     scalars: Floats,
 ) -> None:
-    at_msy = math.isnan(target.spr)
-    f = work.m[0] if at_msy else per_recruit.f_at_spr(work, rules, fishery, unfished, target.spr)
-    f_msy = per_recruit.f_at_msy(work, rules, fishery, unfished, steepness, f)
+    """Fill in the rates, relative yields and depletions at MSY and at the OFL."""
+    at_msy = math.isnan(spr)
+    f = work.m[0] if at_msy else per_recruit.f_at_spr(work, rules, fishery, unfished, spr)
+    f_msy = per_recruit.f_at_msy(work, rules, fishery, unfished, curve, f)
     scalars[F_MSY], scalars[F_OFL] = f_msy, f_msy if at_msy else f
     for rate, depletion, caught in ((F_MSY, AT_MSY, MSY), (F_OFL, PROXY_DEPLETION, PROXY_YIELD)):
-        state = per_recruit.equilibrium_state(
-            work, rules, fishery, unfished, steepness, scalars[rate]
-        )
+        state = per_recruit.equilibrium_state(work, rules, fishery, unfished, curve, scalars[rate])
         scalars[depletion], scalars[caught] = max(state[0], 0.0), max(state[1], 0.0)
 
 

@@ -3,7 +3,8 @@
 import math
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, step
+from dlm.common.compiled import step
+from dlm.dynamics.age_structured.recruitment import StockRecruit, equilibrium_recruits
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules, Work, apply_fishing, equilibrium
 from dlm.dynamics.vector_math import dot, dot3
@@ -46,12 +47,6 @@ def per_recruit(work: Work, rules: Rules, fishery: Floats, f: float) -> tuple[fl
     return dot(work.scratch[: rules.ages], fishery[SPAWNING]), caught
 
 
-@inline
-def equilibrium_recruits(spr: float, steepness: float) -> float:
-    """Beverton-Holt recruitment relative to R0. It is negative where the stock cannot persist."""
-    return (4.0 * steepness * spr - (1.0 - steepness)) / ((5.0 * steepness - 1.0) * spr)
-
-
 @step
 def f_at_spr(work: Work, rules: Rules, fishery: Floats, unfished: float, target: float) -> float:
     """The F that cuts spawning per recruit to `target` of `unfished`, or `max_f` if none does.
@@ -77,28 +72,28 @@ def f_at_spr(work: Work, rules: Rules, fishery: Floats, unfished: float, target:
 
 @step
 def equilibrium_state(
-    work: Work, rules: Rules, fishery: Floats, unfished: float, steepness: float, f: float
+    work: Work, rules: Rules, fishery: Floats, unfished: float, curve: StockRecruit, f: float
 ) -> tuple[float, float]:
     """Depletion, and yield relative to R0, under a constant F. Both are negative past collapse."""
     spawning, caught = per_recruit(work, rules, fishery, f)
-    recruits = equilibrium_recruits(spawning / unfished + 1e-100, steepness)
+    recruits = equilibrium_recruits(spawning / unfished + 1e-100, curve)
     return recruits * spawning / unfished, recruits * caught
 
 
 @step
 def f_at_msy(
-    work: Work, rules: Rules, fishery: Floats, unfished: float, steepness: float, guess: float
+    work: Work, rules: Rules, fishery: Floats, unfished: float, curve: StockRecruit, guess: float
 ) -> float:
     """The F, up to `max_f`, with the highest equilibrium yield: parabolas within a bracket."""
     low, low_yield = 0.0, 0.0
     best = min(guess, 0.5 * rules.max_f)
-    best_yield = equilibrium_state(work, rules, fishery, unfished, steepness, best)[1]
+    best_yield = equilibrium_state(work, rules, fishery, unfished, curve, best)[1]
     high, high_yield = best, best_yield
     while high_yield >= best_yield and best_yield > 0.0:
         if high >= rules.max_f:
             # Yield may still peak between the last two points.
             inside = high * (1.0 - 1e-6)
-            inside_yield = equilibrium_state(work, rules, fishery, unfished, steepness, inside)[1]
+            inside_yield = equilibrium_state(work, rules, fishery, unfished, curve, inside)[1]
             if inside_yield <= high_yield:
                 return high
             best, best_yield = inside, inside_yield
@@ -106,10 +101,10 @@ def f_at_msy(
         if high > best:
             low, low_yield, best, best_yield = best, best_yield, high, high_yield
         high = min(1.7 * high, rules.max_f)
-        high_yield = equilibrium_state(work, rules, fishery, unfished, steepness, high)[1]
+        high_yield = equilibrium_state(work, rules, fishery, unfished, curve, high)[1]
     while best_yield <= 0.0 and best > 1e-12:
         high, high_yield, best = best, best_yield, 0.5 * best
-        best_yield = equilibrium_state(work, rules, fishery, unfished, steepness, best)[1]
+        best_yield = equilibrium_state(work, rules, fishery, unfished, curve, best)[1]
 
     # Parabolas go through the three best points so far, which may all lie on one side.
     second, second_yield, third, third_yield = low, low_yield, high, high_yield
@@ -125,7 +120,7 @@ def f_at_msy(
             return f
         if high - low < 1e-7 * best:
             break
-        found = equilibrium_state(work, rules, fishery, unfished, steepness, f)[1]
+        found = equilibrium_state(work, rules, fishery, unfished, curve, f)[1]
         if found > best_yield:
             low, high = (best, high) if f > best else (low, best)
             third, third_yield, second, second_yield = second, second_yield, best, best_yield

@@ -11,8 +11,9 @@ import numpy as np
 from dlm.common.arrays import Bools, Floats, Ints
 from dlm.common.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.history import SHORTFALL_PENALTY, Draws, History, Path
+from dlm.dynamics.age_structured.recruitment import beverton_holt
 from dlm.dynamics.age_structured.schedules import Schedules
-from dlm.dynamics.age_structured.year import Rules, beverton_holt
+from dlm.dynamics.age_structured.year import Rules
 from dlm.dynamics.lanes import WIDTH, Lanes, any_above, larger, load, new_rows, spread, store
 from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
 

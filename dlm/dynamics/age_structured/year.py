@@ -197,12 +197,6 @@ def _solve_baranov(
 
 
 @inline
-def beverton_holt(depletion: float, steepness: float) -> float:
-    """Recruitment relative to R0."""
-    return 4.0 * steepness * depletion / (1.0 - steepness + (5.0 * steepness - 1.0) * depletion)
-
-
-@inline
 def recruit(numbers: Floats, rules: Rules, recruits: float) -> None:
     for sex in range(len(rules.sex_shares)):
         numbers[sex * rules.ages] = recruits * rules.sex_shares[sex]

@@ -9,7 +9,6 @@ from typing import Any
 from dlm.advice.policy import Policy
 from dlm.common.errors import InputError, list_names, located, quietly
 from dlm.common.files import PathLike, write_text
-from dlm.io.specification import build_model
 from dlm.io.ss3.control import read_control
 from dlm.io.ss3.data import read_data
 from dlm.io.ss3.forecast import read_forecast
@@ -18,6 +17,7 @@ from dlm.io.ss3.starter import read_starter
 from dlm.io.ss3.to_assessment import Model, Translation, translate
 from dlm.io.ss3.tokens import Tokens, find_file
 from dlm.io.writing import ASSESSMENT_FILE, CATCH_FILE, INDEX_FILE, assessment_files
+from dlm.models.specification import build_model
 from dlm.stock.stock import Stock
 
 

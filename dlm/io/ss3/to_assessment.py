@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from dlm.common.errors import InputError
-from dlm.io.specification import build_model
 from dlm.io.ss3 import to_biology, to_priors
 from dlm.io.ss3.control import Control
 from dlm.io.ss3.data import Data
@@ -16,6 +15,7 @@ from dlm.io.ss3.parameters import Line, ParFile
 from dlm.io.ss3.recruitment import log_multipliers
 from dlm.io.ss3.to_indices import ImposedDepletion, translate_indices
 from dlm.models import parameters
+from dlm.models.specification import build_model
 from dlm.stock.index import COLUMNS
 from dlm.stock.stock import Stock
 

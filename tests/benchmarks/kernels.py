@@ -1,0 +1,54 @@
+"""The innermost loops against the rate at which one core can multiply and add."""
+
+import numba
+import numpy as np
+from benchmarks import cases
+from benchmarks.measure import warm
+
+from dlm.dynamics import delay_difference
+from dlm.dynamics.age_structured import history, pope_lanes
+from dlm.dynamics.lanes import WIDTH, new_rows, spread, store
+
+DRAWS = 2048
+
+
+@numba.njit
+def _multiply_and_add(steps, x, result):
+    """Six independent chains keep every arithmetic unit busy."""
+    a, b, c, d, e, f = spread(1.0), spread(2.0), spread(3.0), spread(4.0), spread(5.0), spread(6.0)
+    for _ in range(steps):
+        a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
+    store(result, 0, a + b + c + d + e + f)
+
+
+def peak_operations(steps=10**7):
+    """Per second. A fused multiply-add counts as one."""
+    return 6 * WIDTH * steps / warm(lambda _: _multiply_and_add(steps, 0.5, new_rows(1))).cpu
+
+
+def _solved(model):
+    rng = np.random.default_rng(0)
+    free = {name: prior.sample(DRAWS, rng) for name, prior in model.priors.items()}
+    values = model._complete(free, DRAWS, rng)
+    return values | model._evaluate(values)
+
+
+def inner_loops():
+    """Each loop's name, seconds per step, and operations per step as counted in its source."""
+    which, model = np.arange(DRAWS), cases.cowcod()
+    values = _solved(model)
+    constants, start, catch = model._inputs(values)
+    arguments = (constants, 12, start, catch, np.nan_to_num(1 / values["b0"]), which)
+    seconds = warm(lambda _: delay_difference.shoot_lanes(*arguments), 21).cpu
+    yield "DB-SRA, a year", seconds / DRAWS / len(catch), 69
+
+    model = cases.long_lived()
+    values = _solved(model)
+    past, pressure = model._structure.history, np.nan_to_num(1 / values["r0"])
+    arguments = (model._rules, past, *model._inputs(values), pressure, which, 75, -1)
+    for what, shoot_fn, operations in (
+        ("XSSS in lanes, a cell", pope_lanes.shoot_lanes, 3.5),
+        ("XSSS draw by draw, a cell", history.shoot_draws, 7.5),
+    ):
+        seconds = warm(lambda _, shoot_fn=shoot_fn: shoot_fn(*arguments), 21).cpu
+        yield what, seconds / DRAWS / 75 / len(past.initial_numbers), operations

@@ -1,0 +1,41 @@
+"""The cache of machine code, in a copy of the package that cannot hold it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from support.commands import run_python
+
+import dlm
+
+CODE = """
+import numpy as np
+from dlm.common.compiled import announcing_compilation
+from dlm.dynamics import delay_difference as model
+one = np.ones(1)
+with announcing_compilation(print):
+    constants = model.coefficients(0.1 * one, one, 0.4 * one, True)
+    print(model.project(constants, 0.5 * one[None], 0 * one[None], one)[-1, 0])
+"""
+
+
+@pytest.mark.slow
+def test_a_read_only_install_caches_elsewhere_and_never_runs_outdated_code(tmp_path):
+    package = tmp_path / "dlm"
+    shutil.copytree(Path(dlm.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
+    # A file in the way of the folder stops even an administrator.
+    (package / "dynamics" / "__pycache__").touch()
+
+    def output():
+        home = {name: str(tmp_path / "home") for name in ("HOME", "XDG_CACHE_HOME")}
+        result = run_python("-c", CODE, cwd=tmp_path, NUMBA_CACHE_DIR="", **home)
+        assert result.returncode == 0, result.stderr
+        return result.stdout.splitlines()
+
+    notice, depletion = output()
+    assert "Compiling" in notice
+    assert output() == [depletion]
+
+    helper = package / "dynamics" / "vector_math.py"
+    helper.write_bytes(helper.read_bytes().replace(b"1 / math.factorial", b"2 / math.factorial"))
+    assert output()[-1] != depletion
