@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from dlm.common.errors import DlmWarning, InputError
     from dlm.inference.pymc_ais import sample_ais
     from dlm.io import Assessment, import_ss3, load, read_assessment, read_stock
+    from dlm.io.experiment import read_experiment
     from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, Model
     from dlm.results import Comparison, Ensemble, Fit, compare
     from dlm.stock import Curve, Fleet, Index, LifeHistory, Stock, Survey
@@ -15,12 +16,13 @@ if TYPE_CHECKING:
 _HOMES = {
     "dlm.common.errors": ("DlmWarning", "InputError"),
     "dlm.io": ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"),
+    "dlm.io.experiment": ("read_experiment",),
     "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "Model"),
     "dlm.results": ("Comparison", "Ensemble", "Fit", "compare"),
     "dlm.inference.pymc_ais": ("sample_ais",),
     "dlm.stock": ("Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"),
 }
-_SUBPACKAGES = ("advice", "diagnostics", "priors", "report")
+_SUBPACKAGES = ("advice", "diagnostics", "priors", "report", "simulation")
 
 __all__ = [
     "DBSRA",
@@ -44,6 +46,7 @@ __all__ = [
     "import_ss3",
     "load",
     "read_assessment",
+    "read_experiment",
     "read_stock",
     "sample_ais",
 ]

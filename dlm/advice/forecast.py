@@ -1,5 +1,6 @@
 """Catch advice by year: OFL, ABC and ACL along a forecast of every posterior draw."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -54,6 +55,12 @@ class Outlook:
     #: The SPR behind the OFL, for a method that uses one.
     spr_target: float | None = None
 
+    @functools.cached_property
+    def own_sigma(self) -> float:
+        """For a lognormal OFL this is the usual √ln(1 + CV²), but huge draws cannot sway it."""
+        low, high = self.sample.quantile(self.projection.ofl, special.ndtr([-1.0, 1.0]))
+        return math.log(high / low) / 2 if high > low else 0.0
+
 
 def check_policy(policy: Policy, first_year: int, fleets: tuple[str, ...]) -> None:
     """Refuse a policy that does not fit these fleets, or advice starting in `first_year`."""
@@ -93,12 +100,19 @@ def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
     `attrs["basis"]` says in words how it was made, and `attrs["warnings"]` what to beware of.
     """
     check_policy(policy, outlook.first_year, outlook.fleets)
-    sample, state, rule = outlook.sample, outlook.projection, policy.rule
-    category = policy.category or outlook.default_category
-    # For a lognormal this is the usual √ln(1 + CV²), but a few huge draws cannot sway it.
-    low, high = sample.quantile(state.ofl, special.ndtr([-1.0, 1.0]))
-    own_sigma = math.log(high / low) / 2
     years = range(outlook.first_year, outlook.first_year + policy.years)
+    rows = advice_rows(outlook, policy, years)
+    table = pd.DataFrame(rows, index=pd.Index(list(years), name="year"))
+    category, has_biomass = _category(outlook, policy), outlook.projection.depletion is not None
+    table.attrs["basis"] = _basis(policy, category, outlook.own_sigma, has_biomass)
+    table.attrs["warnings"] = _warnings(table, policy, outlook.own_sigma, outlook.spr_target)
+    return table
+
+
+def advice_rows(outlook: Outlook, policy: Policy, years: range) -> list[dict[str, float]]:
+    """The `COLUMNS` of each year, from the outlook's first."""
+    sample, state, rule = outlook.sample, outlook.projection, policy.rule
+    category = _category(outlook, policy)
     rows = []
     for year in years:
         row = dict.fromkeys(COLUMNS, math.nan) | stock_status(state, sample, policy)
@@ -110,7 +124,7 @@ def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
             given = policy.buffer[year] if isinstance(policy.buffer, Mapping) else policy.buffer
             if given is None:
                 age = year - (policy.assessment_year or outlook.first_year)
-                row["sigma"] = _sigma(policy, category, age, outlook.m, own_sigma)
+                row["sigma"] = _sigma(policy, category, age, outlook.m, outlook.own_sigma)
             row["buffer"] = buffers.buffer(row["sigma"], policy.p_star) if given is None else given
             row["rule_multiplier"] = (
                 rule(row["depletion"]) if rule and state.depletion is not None else 1.0
@@ -123,10 +137,11 @@ def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
         rows.append(row)
         if year != years[-1]:
             state = state.after(catch)
-    table = pd.DataFrame(rows, index=pd.Index(list(years), name="year"))
-    table.attrs["basis"] = _basis(policy, category, own_sigma, state.depletion is not None)
-    table.attrs["warnings"] = _warnings(table, policy, own_sigma, outlook.spr_target)
-    return table
+    return rows
+
+
+def _category(outlook: Outlook, policy: Policy) -> int:
+    return policy.category or outlook.default_category
 
 
 def total(catch: float | Mapping[str, float]) -> float:

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from dataclasses import dataclass, field, fields
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -104,6 +104,15 @@ class Policy(Record):
         buffer = f"P* {self.p_star:g}, {sigma}" if self.buffer is None else "buffers as given"
         scaled = f", F scaled by the {self.scales_f.replace('-', ' ')}" if self.scales_f else ""
         return f"{buffer}, {rule}{scaled}"
+
+    def _changed(self, choices: Mapping[str, Any]) -> "Policy":
+        """With some settings replaced. A buffer and the risk settings displace each other."""
+        current = {f.name: getattr(self, f.name) for f in fields(self)}
+        if set(RISK_SETTINGS) & choices.keys():
+            current["buffer"] = None
+        elif choices.get("buffer") is not None:
+            current = {k: v for k, v in current.items() if k not in RISK_SETTINGS}
+        return Policy._from_table({**current, **choices})
 
     @property
     def rule(self) -> ControlRule | None:

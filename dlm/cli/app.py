@@ -18,11 +18,30 @@ app = typer.Typer(
 )
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Repeat a result.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+ExperimentFile = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file.")]
+RunFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="For results and progress; by default FILE-results."),
+]
+Replicates = Annotated[int | None, typer.Option(metavar="N", help="In place of the file's.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes; by default one a core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+]
+Restart = Annotated[bool, typer.Option("--restart", help="Discard the saved progress first.")]
 
 
 def main() -> None:
     """Run the command line."""
     app(prog_name="dlm")
+
+
+def _given(**options: object) -> dict[str, object]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _show_version(asked: bool) -> None:
@@ -51,10 +70,15 @@ def demo(out: Out = None) -> None:
 
 @app.command()
 def init(
-    method: Annotated[str, typer.Argument(metavar="METHOD", help="dcac, dbsra, xdbsra or xsss.")],
+    method: Annotated[
+        str,
+        typer.Argument(
+            metavar="METHOD", help="dcac, dbsra, xdbsra, xsss, simulation or calibration."
+        ),
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
 ) -> None:
-    """Write a commented assessment file, with example data."""
+    """Write a commented assessment or experiment file, with example data."""
     with guarded():
         from dlm.cli.starter import write_example
 
@@ -63,20 +87,22 @@ def init(
 
 @app.command()
 def check(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="An assessment file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An assessment or experiment file.")],
 ) -> None:
     """Show how the data and priors were read, without fitting."""
     with guarded():
         from dlm.cli.check import check_file
+        from dlm.cli.simulate import check_experiment
+        from dlm.io.experiment import is_experiment
 
-        check_file(file)
+        (check_experiment if is_experiment(file) else check_file)(file)
 
 
 @app.command()
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Assessment files.")],
     engine: Annotated[str | None, typer.Option(metavar="E", help="mc, ais or mcmc.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Repeat a result.")] = None,
+    seed: Seed = None,
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Effective posterior draws, at least.")
     ] = None,
@@ -85,7 +111,7 @@ def fit(
         int | None,
         typer.Option(metavar="N", min=1, help="Files to fit at once; by default one a core."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Fit, and give catch advice.
 
@@ -95,8 +121,7 @@ def fit(
         from dlm.cli.batch import fit_files
         from dlm.cli.fit import fit_file, show_outcome
 
-        given = {"engine": engine, "seed": seed, "draws": draws}
-        overrides = {name: value for name, value in given.items() if value is not None}
+        overrides = _given(engine=engine, seed=seed, draws=draws)
         if len(files) > 1:
             raise typer.Exit(fit_files(files, overrides, out, workers, as_json))
         raise typer.Exit(show_outcome(fit_file(files[0], overrides, out), as_json))
@@ -118,6 +143,56 @@ def compare(
         from dlm.cli.compare import compare_files
 
         raise typer.Exit(compare_files(files, weights, out))
+
+
+@app.command()
+def simulate(
+    file: ExperimentFile,
+    out: RunFolder = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    restart: Restart = False,
+    as_json: AsJson = False,
+) -> None:
+    """Test management procedures in closed-loop simulation.
+
+    Resumes a stopped run. Exits with 3 if many assessments fail.
+    """
+    with guarded():
+        from dlm.cli.simulate import Request, simulate_file
+
+        overrides = _given(replicates=replicates, seed=seed)
+        raise typer.Exit(
+            simulate_file(Request(file, out, overrides, workers, scheduler, restart, as_json))
+        )
+
+
+@app.command()
+def calibrate(
+    file: ExperimentFile,
+    out: RunFolder = None,
+    p_star: Annotated[
+        float | None, typer.Option(metavar="P", help="In place of the file's.")
+    ] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    restart: Restart = False,
+    as_json: AsJson = False,
+) -> None:
+    """Find the buffer whose probability of overfishing is P*.
+
+    Resumes a stopped run. Exits with 3 if many assessments fail, or a buffer is not confirmed.
+    """
+    with guarded():
+        from dlm.cli.simulate import Request, calibrate_file
+
+        overrides = _given(replicates=replicates, seed=seed)
+        request = Request(file, out, overrides, workers, scheduler, restart, as_json)
+        raise typer.Exit(calibrate_file(request, p_star))
 
 
 @app.command("import-ss3")

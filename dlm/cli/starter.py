@@ -16,16 +16,21 @@ def write_example(method: str, folder: Path) -> None:
     source = available.get(method.lower().replace("-", ""))
     if source is None:
         raise unknown_name("method", method, available)
-    data = tomllib.loads(source.read_text(encoding="utf-8"))["data"]
+    content = tomllib.loads(source.read_text(encoding="utf-8"))
+    data = content.get("data") or content["operating_model"]
     tables = [name for name in data.values() if str(name).endswith(".csv")]
-    copies = {"assessment.toml": source} | {name: EXAMPLES / name for name in tables}
+    file = "assessment.toml" if "data" in content else "experiment.toml"
+    copies = {file: source} | {name: EXAMPLES / name for name in tables}
     if existing := [name for name in copies if (folder / name).exists()]:
         raise InputError(f"{folder} already has {list_names(existing)}. Choose another folder.")
     for name, original in copies.items():
         with replacing(folder / name) as temporary:
             temporary.write_bytes(original.read_bytes())
     say(f"Wrote {list_names(copies)} to {folder}. The data are simulated: replace them with yours.")
-    _say_next_steps(folder)
+    if "data" in content:
+        _say_next_steps(folder)
+    else:
+        say(f"Next: dlm {'calibrate' if 'calibration' in content else 'simulate'} {folder / file}")
 
 
 def import_model(folder: Path, out: Path, fixed: bool) -> None:

@@ -18,7 +18,8 @@ MAX_FILE_BYTES = 20_000_000
 
 #: A quoted path, in which TOML would read the backslash of "data\new.csv" as an escape.
 _WINDOWS_PATH = re.compile(
-    r"^([ \t]*(?:catch|index|index_errors|folders)[ \t]*=)(.*\\.*)$", re.MULTILINE
+    r"^([ \t]*(?:catch|index|index_errors|folders|fit|assessment|function)[ \t]*=)(.*\\.*)$",
+    re.MULTILINE,
 )
 
 _BYTE_ORDER_MARKS = (

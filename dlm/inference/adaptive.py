@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.inference.importance import Batch, Run, Sampler, sign_of_missed_mass
+from dlm.inference.importance import FEW_FEASIBLE, Batch, Run, Sampler
 from dlm.inference.mixture import Defended
 from dlm.inference.mixture_fit import fit_mixture
 from dlm.inference.target import LOG_LIKELIHOOD, Density, Goal, Target
@@ -26,13 +26,23 @@ _MEMORY = 4
 #: A proposal that yields this many effective draws per draw is good enough.
 _GOOD_EFFICIENCY = 0.5
 _POOR_EFFICIENCY = 0.1
+#: Below this, adapting an earlier proposal costs less than drawing on from it.
+_WARM_EFFICIENCY = 0.2
 
 
-def adaptive_importance(target: Target, goal: Goal, rng: np.random.Generator) -> Run:
-    """Sample a target whose base distribution covers all of real space."""
+def adaptive_importance(
+    target: Target, goal: Goal, rng: np.random.Generator, earlier: Batch | None = None
+) -> Run:
+    """Sample a target whose base distribution covers all of real space.
+
+    `earlier`, the sample of a similar target, supplies a first proposal in place of the base.
+    """
     sampler = Sampler(target, goal, rng)
     goal.progress_fn("Adapting", 0.0)
-    adapter = _Adapter(sampler)
+    warm = None if earlier is None else _warm_batch(sampler, earlier)
+    if warm is not None and sampler.is_enough(warm):
+        return sampler.finish(warm, rounds=0)
+    adapter = _Adapter(sampler, warm)
     for attempts_left in reversed(range(_MAX_ATTEMPTS)):
         proposal, efficiency = adapter.adapt()
         batch = sampler.draw(proposal, adapter.round_size)
@@ -42,22 +52,42 @@ def adaptive_importance(target: Target, goal: Goal, rng: np.random.Generator) ->
         allowance = int(min(3 * promised, sampler.remaining / 3))
         last = not attempts_left or sampler.remaining < 8 * adapter.round_size
         batch = sampler.extend(batch, proposal, sampler.remaining if last else allowance)
-        if last or (sampler.progress(batch) >= 1 and not sign_of_missed_mass(batch)):
+        if last or sampler.is_enough(batch):
             break
         adapter.learn_from(batch)
     return sampler.finish(batch, adapter.rounds)
 
 
+def _warm_batch(sampler: Sampler, earlier: Batch) -> Batch:
+    """Draws from a fit to an earlier sample: as many as the goal needs, if it still suits."""
+    weights, dimension = normalise(earlier.log_weights), len(earlier.points)
+    mixture, _ = fit_mixture(earlier.points, weights, np.eye(dimension), 3, sampler.rng)
+    proposal = Defended(mixture, sampler.target.base, _DEFENSIVE_SHARE)
+    batch = sampler.draw(proposal, _round_size(dimension))
+    if batch.ess < _WARM_EFFICIENCY * batch.count:
+        return batch
+    allowance = min(2 * sampler.goal.ess / _WARM_EFFICIENCY, sampler.remaining / 3)
+    return sampler.extend(batch, proposal, int(allowance))
+
+
+def _round_size(dimension: int) -> int:
+    return max(1000, 15 * (dimension + 1) * (dimension + 2))
+
+
 class _Adapter:
     """The recent rounds of draws, and the proposals fitted to them."""
 
-    def __init__(self, sampler: Sampler) -> None:
+    def __init__(self, sampler: Sampler, warm: Batch | None) -> None:
         self._sampler, self._base = sampler, sampler.target.base
-        first = sampler.draw_from_base(int(np.clip(sampler.goal.ess, 1000, 4000)))
-        dimension = len(first.points)
-        self.round_size = max(1000, 15 * (dimension + 1) * (dimension + 2))
+        size = int(np.clip(sampler.goal.ess, 1000, 4000))
+        # Draws from the base may find what an earlier sample had not, but need not be feasible.
+        is_usable = warm is not None and len(warm.log_ratio) >= FEW_FEASIBLE
+        first = sampler.draw(self._base, size) if is_usable else sampler.draw_from_base(size)
+        self.round_size = _round_size(len(first.points))
         self.rounds = 0
-        self._pool = [first]
+        self._pool: list[Batch] = []
+        for batch in (first, warm) if warm else (first,):
+            self._remember(batch)
         self._spread: Floats = np.diag(self._base.sample(200, sampler.rng).var(axis=1))
         self._components = 3
         self._power = 0.0

@@ -4,7 +4,7 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ MIN_ESS = 400
 #: Sampling aims this far inside the requested precision, whose estimate is itself noisy.
 _PRECISION_MARGIN = 0.85
 _MAX_BATCH = 65_536
-_FEW_FEASIBLE = 50
+FEW_FEASIBLE = 50
 #: The share of the Monte Carlo variance that one draw may account for.
 _DOMINANT_SHARE = 0.2
 #: Draws this far below the heaviest, in log weight, are counted but not stored.
@@ -85,6 +85,8 @@ class Run:
     causes: Counter[int]
     diagnostics: dict[str, float]
     problems: tuple[str, ...]
+    #: The final importance sample, from which a fit to similar data may start.
+    batch: Batch | None = None
 
 
 class Sampler:
@@ -109,7 +111,7 @@ class Sampler:
         self.evaluations += size
         points = points[:, feasible]
         if proposal is self.target.base:
-            if self._base_feasible < _FEW_FEASIBLE and self._base_draws < _MAX_BATCH:
+            if self._base_feasible < FEW_FEASIBLE and self._base_draws < _MAX_BATCH:
                 self._prior = join_draws([self._prior, values]) if self._prior else values
             self._base_draws += size
             self._base_feasible += int(feasible.sum())
@@ -125,7 +127,7 @@ class Sampler:
     def draw_from_base(self, size: int) -> Batch:
         """At least `size` draws from the base, and more if too few are feasible."""
         batch = self.draw(self.target.base, size)
-        while self._base_feasible < _FEW_FEASIBLE and self.evaluations < self.remaining:
+        while self._base_feasible < FEW_FEASIBLE and self.evaluations < self.remaining:
             batch = batch.joined(self.draw(self.target.base, min(batch.count, _MAX_BATCH)))
         if not self._base_feasible:
             raise NoFeasibleDrawError(self._causes, self.evaluations)
@@ -136,7 +138,9 @@ class Sampler:
     ) -> Run:
         """A run from any posterior sample, with the draws from the base that were made here."""
         prior = {
-            "feasible_fraction": self._base_feasible / self._base_draws,
+            "feasible_fraction": (
+                self._base_feasible / self._base_draws if self._base_draws else math.nan
+            ),
             "prior_draws": self._base_draws,
         }
         return Run(sample, self._prior, self._causes, {**diagnostics, **prior}, tuple(problems))
@@ -148,6 +152,10 @@ class Sampler:
             error = self._median_error(batch)
             share = min(share, (_PRECISION_MARGIN * self.goal.precision / max(error, 1e-12)) ** 2)
         return share
+
+    def is_enough(self, batch: Batch) -> bool:
+        """Whether a batch meets the goal and passes the checks on its weights."""
+        return self.progress(batch) >= 1 and not sign_of_missed_mass(batch)
 
     def extend(self, batch: Batch, proposal: Density, budget: int) -> Batch:
         """Add draws until the goal is met or `budget` more have been made."""
@@ -179,7 +187,8 @@ class Sampler:
             "evaluations": self.evaluations,
             "rounds": rounds,
         }
-        return self.conclude(sample, diagnostics, (*problems, *self._shortfalls(batch)))
+        run = self.conclude(sample, diagnostics, (*problems, *self._shortfalls(batch)))
+        return replace(run, batch=batch)
 
     def _median_error(self, batch: Batch) -> float:
         assert self.goal.watched

@@ -54,7 +54,7 @@ class Target:
     evaluate_fn: EvaluateFn
 
 
-def _ignore_progress(_stage: str, _fraction: float) -> None:
+def ignore_progress(_stage: str, _fraction: float) -> None:
     pass
 
 
@@ -76,4 +76,4 @@ class Goal:
     watched: str | None = None
     precision: float = 0.01
     max_evaluations: int = 1_000_000
-    progress_fn: ProgressFn = _ignore_progress
+    progress_fn: ProgressFn = ignore_progress

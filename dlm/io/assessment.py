@@ -50,7 +50,9 @@ class Assessment:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _LibraryTable(Record):
+class LibraryTable(Record):
+    """The keys of `[library]`."""
+
     folders: tuple[str, ...] = ()
 
 
@@ -60,25 +62,29 @@ def read_assessment(path: PathLike) -> Assessment:
     with located(path):
         if path.suffix.lower() in (".csv", ".xlsx", ".tsv", ".nc"):
             raise InputError("is not an assessment file. `dlm init METHOD DIR` writes one to edit.")
-        tables = _tables(read_toml(path))
+        if "operating_model" in (content := read_toml(path)):
+            raise InputError(
+                "is an experiment file. Run it with `dlm simulate` or `dlm calibrate`."
+            )
+        tables = check_tables(content, _TABLES, _REQUIRED_TABLES, "METHOD")
         with located("[data]"):
             files = DataFiles._from_table(tables["data"])
         with located("[library]"):
-            folders = _LibraryTable._from_table(tables["library"]).folders
+            folders = LibraryTable._from_table(tables["library"]).folders
         with located("[fit]"):
             FitOptions._from_table(tables["fit"])
         with located("[advice]"):
             policy = Policy._from_table(tables["advice"])
         stock = files.read(path.parent)
         names = Library(*(locate(folder, path.parent) for folder in folders))
-        model = build_model(stock, _with_proxy(tables["model"], policy), tables["priors"], names)
+        model = build_model(stock, with_proxy(tables["model"], policy), tables["priors"], names)
         with located("[advice]"):
             check_policy(policy, model.ofl_year, stock.fleets)
     inputs = (path, *files.paths(path.parent))
     return Assessment(model=model, options=tables["fit"], policy=policy, inputs=inputs)
 
 
-def _with_proxy(settings: Mapping[str, Any], policy: Policy) -> Mapping[str, Any]:
+def with_proxy(settings: Mapping[str, Any], policy: Policy) -> Mapping[str, Any]:
     """Take the SPR target from the advice's group, for a method that has one."""
     with located("[model]"):
         uses_spr = "method" in settings and hasattr(method_named(settings["method"]), "spr_target")
@@ -87,12 +93,19 @@ def _with_proxy(settings: Mapping[str, Any], policy: Policy) -> Mapping[str, Any
     return settings
 
 
-def _tables(content: Mapping[str, Any]) -> dict[str, Any]:
+def check_tables(
+    content: Mapping[str, Any], known: tuple[str, ...], required: tuple[str, ...], example: str
+) -> dict[str, Any]:
+    """Every known table of a file, empty if it is absent."""
     for name, table in content.items():
         if not isinstance(table, dict):
-            raise InputError(f"{name} stands before any table. Move it under one, such as [model].")
-        if name not in _TABLES:
-            raise unknown_name("table", name, _TABLES)
-    if missing := [f"[{name}]" for name in _REQUIRED_TABLES if name not in content]:
-        raise InputError(f"missing {', '.join(missing)}. `dlm init METHOD DIR` writes an example.")
-    return {name: content.get(name, {}) for name in _TABLES}
+            raise InputError(
+                f"{name} stands before any table. Move it under one, such as [{required[1]}]."
+            )
+        if name not in known:
+            raise unknown_name("table", name, known)
+    if missing := [f"[{name}]" for name in required if name not in content]:
+        raise InputError(
+            f"missing {', '.join(missing)}. `dlm init {example} DIR` writes an example."
+        )
+    return {name: content.get(name, {}) for name in known}

@@ -22,7 +22,7 @@ from dlm.models.parameters import (
     CATCH_MULTIPLIER,
     prior_fields,
     prior_on,
-    resolve_field,
+    resolve_priors,
 )
 from dlm.priors.base import Prior
 from dlm.priors.distributions import Fixed
@@ -65,11 +65,7 @@ class Model(Record, ABC):
     def __post_init__(self) -> None:
         if not isinstance(self.stock, Stock):
             raise InputError("stock: expected a dlm.Stock. Make one with dlm.read_stock(...).")
-        names = [index.name for index in self.stock.indices]
-        for field in prior_fields(self):
-            given = getattr(self, field.name)
-            if given is not None or field.default is not None:
-                self._set(field.name, resolve_field(field, given, names))
+        resolve_priors(self, [index.name for index in self.stock.indices])
         super().__post_init__()
         self._check_catch_error()
         for message in self._cautions():
@@ -304,6 +300,15 @@ class Model(Record, ABC):
         if hasattr(self, "depletion_year") and "depletion" in self.priors:
             changes["depletion_year"] = self._depletion_year
         return dataclasses.replace(self, stock=stock, **changes)
+
+    @property
+    def _lasting_arguments(self) -> dict[str, Any]:
+        """The arguments, but for the stock, that keep their meaning as years of data are added."""
+        arguments = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+        del arguments["stock"]
+        if "depletion_year" in arguments and "depletion" in self.priors:
+            arguments["depletion_year"] = self._depletion_year
+        return arguments
 
     def _mean_m(self, values: Values) -> Floats:
         return values["M"]

@@ -76,6 +76,10 @@ class DCAC(Model):
         return self._span[1] + 1
 
     @property
+    def _lasting_arguments(self) -> dict[str, Any]:
+        return super()._lasting_arguments | {"years": self._span}
+
+    @property
     def _results(self) -> tuple[str, ...]:
         return ("ofl",)
 

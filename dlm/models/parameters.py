@@ -1,11 +1,11 @@
 """The parameters that methods share, and how a model declares that a field takes a prior."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from dlm.common.errors import located, unknown_name
-from dlm.common.records import CHECKED_BY_OWNER
+from dlm.common.records import CHECKED_BY_OWNER, Record
 from dlm.priors.base import Prior
 from dlm.priors.parameters import Parameter
 
@@ -34,6 +34,14 @@ def prior_on(parameter: Parameter, *, per_index: bool = False, **default: Any) -
 def prior_fields(model: Any) -> list[dataclasses.Field[Any]]:
     """The fields of a model, or of its class, that take priors."""
     return [field for field in dataclasses.fields(model) if "parameter" in field.metadata]
+
+
+def resolve_priors(record: Record, index_names: list[str], keep: Container[str] = ()) -> None:
+    """Replace what each prior field was given with its prior, but for the fields in `keep`."""
+    for field in prior_fields(record):
+        given = getattr(record, field.name)
+        if field.name not in keep and (given is not None or field.default is not None):
+            record._set(field.name, resolve_field(field, given, index_names))
 
 
 def resolve_field(

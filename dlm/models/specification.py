@@ -27,6 +27,14 @@ def build_model(
     names: Library = library,
 ) -> Model:
     """The model that the two tables describe. Library names are looked up in `names`."""
+    kind, arguments = model_arguments(settings, priors, names)
+    return kind(stock, **arguments)
+
+
+def model_arguments(
+    settings: Mapping[str, Any], priors: Mapping[str, Any], names: Library = library
+) -> tuple[type[Model], dict[str, Any]]:
+    """The class that the two tables describe, and all its arguments but the stock."""
     with located("[model]"):
         if "method" not in settings:
             raise InputError(f"missing method. Choose from: {', '.join(METHODS)}.")
@@ -36,14 +44,19 @@ def build_model(
     others = [f for f in dataclasses.fields(kind) if f not in takes_prior and f.name != "stock"]
     _check_keys("[model]", settings, others, "[priors]", takes_prior)
     _check_keys("[priors]", priors, takes_prior, "[model]", others)
-    looked_up: dict[str, Any] = {}
-    for field in takes_prior:
-        if field.name in priors:
-            with located(f"[priors]: {field.name}"):
-                looked_up[field.name] = _look_up(
-                    priors[field.name], names, field.metadata["per_index"]
-                )
-    return kind(stock, **settings, **looked_up)
+    with located("[priors]"):
+        return kind, {**settings, **look_up_priors(kind, priors, names)}
+
+
+def look_up_priors(kind: type, table: Mapping[str, Any], names: Library) -> dict[str, Any]:
+    """The table, with library names in the class's prior fields replaced by their priors."""
+    looked_up = dict(table)
+    for field in prior_fields(kind):
+        if field.name in table:
+            with located(field.name):
+                per_index = field.metadata["per_index"]
+                looked_up[field.name] = _look_up(table[field.name], names, per_index)
+    return looked_up
 
 
 def _check_keys(

@@ -264,6 +264,14 @@ class XSSS(AgeSettings, Model):
             changes["fleet_shares"] = None
         return super()._with_stock(stock, **changes)
 
+    @property
+    def _lasting_arguments(self) -> dict[str, Any]:
+        last = self.stock.last_year
+        return super()._lasting_arguments | {
+            "fleets": {name: fleet._continued(last) for name, fleet in self.fleets.items()},
+            "surveys": {name: survey._continued(last) for name, survey in self.surveys.items()},
+        }
+
     def _mean_m(self, values: Values) -> Floats:
         return np.sqrt(values["M"] * values.get("M_male", values["M"]))
 

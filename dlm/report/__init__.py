@@ -1,4 +1,4 @@
-"""The figures of the HTML report, which `Fit.report` writes. Each returns its matplotlib Axes."""
+"""The figures of the HTML reports. Each returns its matplotlib Axes."""
 
 from dlm.report.check_figures import (
     plot_hindcast,
@@ -14,6 +14,7 @@ from dlm.report.figures import (
     plot_parameter,
     plot_trajectory,
 )
+from dlm.report.simulation_figures import plot_paths, plot_risk_curve, plot_trade_off, plot_yearly
 
 __all__ = [
     "plot_advice",
@@ -22,8 +23,12 @@ __all__ = [
     "plot_index_fit",
     "plot_kobe",
     "plot_parameter",
+    "plot_paths",
     "plot_residuals",
     "plot_retrospective",
+    "plot_risk_curve",
     "plot_sensitivity",
+    "plot_trade_off",
     "plot_trajectory",
+    "plot_yearly",
 ]

@@ -28,6 +28,7 @@ LABELS = {
     "yield_at_f_ofl": "Long-term yield at that F",
     "f_msy": "FMSY",
     "depletion_at_msy": "Depletion at MSY",
+    "f": "Fishing rate",
     "M": "Natural mortality",
     "M_male": "Natural mortality of males",
     "fmsy_m": "FMSY / M",

@@ -13,7 +13,7 @@ import pandas as pd
 
 from dlm.advice.decision_table import decision_table
 from dlm.advice.forecast import catch_advice
-from dlm.advice.policy import RISK_SETTINGS, Policy
+from dlm.advice.policy import Policy
 from dlm.common.arrays import Values
 from dlm.common.errors import unknown_name, warn
 from dlm.common.files import PathLike
@@ -91,7 +91,7 @@ class Fit:
         ABC = buffer × median OFL, and
         ACL = rule_multiplier × ABC. The same ACL is removed from every draw, year by year.
         """
-        table = catch_advice(self.model._outlook(self._sample), self._policy_with(choices))
+        table = catch_advice(self.model._outlook(self._sample), self.policy._changed(choices))
         if not self.converged:
             warn("This advice rests on a fit that did not converge. See its warnings.")
         for message in table.attrs["warnings"]:
@@ -109,7 +109,7 @@ class Fit:
             raise unknown_name("axis", axis, names)
         outlook, recent = self.model._outlook(self._sample), self.model._recent_catch(self._sample)
         return decision_table(
-            outlook, self._policy_with(choices), self._sample.values[axis], recent
+            outlook, self.policy._changed(choices), self._sample.values[axis], recent
         )
 
     def report(
@@ -127,7 +127,7 @@ class Fit:
         from dlm.report.page import write_report
 
         write_report(
-            dataclasses.replace(self, policy=self._policy_with(choices)),
+            dataclasses.replace(self, policy=self.policy._changed(choices)),
             path,
             diagnostics,
             progress,
@@ -197,14 +197,6 @@ class Fit:
         warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
         shown = table.rename_axis(None).to_html(float_format="{:.4g}".format, border=0)
         return f"<div><p><b>{heading}</b><br>{verdict}</p>{warnings}{shown}</div>"
-
-    def _policy_with(self, choices: Mapping[str, Any]) -> Policy:
-        current = {f.name: getattr(self.policy, f.name) for f in dataclasses.fields(Policy)}
-        if set(RISK_SETTINGS) & choices.keys():
-            current["buffer"] = None
-        elif choices.get("buffer") is not None:
-            current = {k: v for k, v in current.items() if k not in RISK_SETTINGS}
-        return Policy._from_table({**current, **choices})
 
     def _stage(self, stage: str) -> Sample:
         if stage == "posterior":

@@ -1,12 +1,13 @@
 """How fleets and surveys sample an age-structured stock."""
 
 import itertools
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 from dlm.common.errors import InputError
 from dlm.common.records import Integer, NonNegative, Record
 from dlm.stock.curves import Curve
+from dlm.stock.years import LAST_YEAR
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,15 @@ class Gear(Record):
         """The selectivity of one year."""
         covering = (b.selectivity for b in self.blocks if b.years[0] <= year <= b.years[1])
         return next(covering, self.selectivity)
+
+    def _continued(self, last_year: int) -> Self:
+        """With the selectivity of `last_year` kept for good, as it is in a forecast."""
+        blocks = [
+            replace(b, years=(b.years[0], LAST_YEAR)) if b.years[1] >= last_year else b
+            for b in self.blocks
+            if b.years[0] <= last_year
+        ]
+        return replace(self, blocks=tuple(blocks))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from dlm.common.arrays import Floats, Ints
 from dlm.common.errors import InputError, list_names
 
 MAX_YEARS = 2000
+LAST_YEAR = 9999
 
 
 def as_numbers(values: ArrayLike, what: str) -> Floats:
@@ -25,8 +26,8 @@ def as_numbers(values: ArrayLike, what: str) -> Floats:
 def as_years(values: ArrayLike) -> Ints:
     """Convert to whole calendar years."""
     years = as_numbers(values, "years")
-    bad = ~((years >= 0) & (years <= 9999) & (years == np.floor(years)))
+    bad = ~((years >= 0) & (years <= LAST_YEAR) & (years == np.floor(years)))
     if bad.any():
         found = list_names((f"{year:g}" for year in years[bad]), 3)
-        raise InputError(f"years must be whole numbers from 0 to 9999; found {found}.")
+        raise InputError(f"years must be whole numbers from 0 to {LAST_YEAR}; found {found}.")
     return years.astype(np.int64)

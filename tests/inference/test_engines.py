@@ -89,3 +89,22 @@ def test_stated_errors_match_the_spread_over_100_seeds(name):
     ):
         actual = np.sqrt(np.mean([(row[value] - truth) ** 2 for row in rows]))
         assert 1 / 1.5 < actual / np.mean([row[error] for row in rows]) < 1.5, value
+
+
+@pytest.mark.parametrize(
+    ("earlier", "name"),
+    [
+        ("skewed", "skewed"),
+        ("curved", "bounded"),
+        ("bounded", "two modes"),
+        ("two modes", "curved"),
+    ],
+)
+def test_a_start_from_an_earlier_sample_saves_draws_if_it_suits_and_does_no_harm_if_not(
+    earlier, name
+):
+    rng, goal = np.random.default_rng(1), Goal(ess=2000)
+    batch = adaptive_importance(KNOWN[earlier].target(), goal, rng).batch
+    run = adaptive_importance(KNOWN[name].target(), goal, rng, batch)
+    assert_recovers(run, KNOWN[name])
+    assert (run.diagnostics["evaluations"] == run.diagnostics["final_draws"]) == (earlier == name)

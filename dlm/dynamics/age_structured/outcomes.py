@@ -74,15 +74,20 @@ def outcomes(
     target: Target,
     r0: Floats,
     with_series: bool,
-    with_numbers: bool,
+    only_numbers: bool,
 ) -> Outcomes:
-    """Run every draw through the whole history. Infeasible draws are left as NaN."""
+    """Run every draw through the whole history. Infeasible draws are left as NaN.
+
+    `only_numbers` gives just the `numbers` and `shares` from which a forecast starts.
+    """
+    if only_numbers:
+        observations = Observations(*(column[:0] for column in observations))  # type: ignore[arg-type]
     (years, fleets), cells, size = history.catch.shape, len(history.initial_numbers), len(r0)
     found = Outcomes(
         np.full((len(SCALARS), size), np.nan),
         np.full((len(observations.rows), size), np.nan),
         np.full((len(SERIES), years + 1, size * with_series), np.nan),
-        np.zeros((size * with_numbers, cells)),
+        np.zeros((size * only_numbers, cells)),
         np.zeros((size, fleets)),
     )
     problem = _Problem(rules, history, schedules, draws, observations, target)
@@ -163,6 +168,10 @@ def _describe(
         found.abundance[i, draw] = seen * scale
 
     fleet_shares(target, path.f, found.shares[draw])
+    if len(found.numbers):
+        for cell in range(cells):
+            found.numbers[draw, cell] = path.numbers[years, cell]
+        return
     per_recruit.combine_fleets(schedules, own, history.gears[-1], found.shares[draw], fishery)
     curve = StockRecruit(draws.steepness[draw], 1.0)
     reference_points(rules, target.spr, fishery, unfished, curve, work, scalars)
@@ -176,9 +185,6 @@ def _describe(
     scalars[FINAL] = path.spawning[years] / unfished
     for row in (OFL, B0, SB0, PROXY_YIELD, MSY):
         scalars[row] *= r0
-    if len(found.numbers):
-        for cell in range(cells):
-            found.numbers[draw, cell] = path.numbers[years, cell]
     if found.series.shape[2]:
         series = found.series[:, :, draw]
         _yearly(rules, history, schedules, own, ofl_per_fish, r0, work, path, series)

@@ -9,8 +9,8 @@ import numpy as np
 from dlm.common.errors import InputError, warn
 from dlm.common.progress import progress_bar
 from dlm.inference.adaptive import adaptive_importance
-from dlm.inference.importance import NoFeasibleDrawError, Run, monte_carlo
-from dlm.inference.target import Goal, ProgressFn
+from dlm.inference.importance import Batch, NoFeasibleDrawError, Run, monte_carlo
+from dlm.inference.target import Goal, ProgressFn, ignore_progress
 from dlm.inference.wetzel_punt import wetzel_punt
 from dlm.models.fitting.markov import markov_chains
 from dlm.models.fitting.options import FitOptions
@@ -41,9 +41,13 @@ def fit_model(model: Fittable, options: FitOptions, progress: bool | None) -> Fi
 
 
 def run_engine(
-    model: Fittable, options: FitOptions, rng: np.random.Generator, progress_fn: ProgressFn
+    model: Fittable,
+    options: FitOptions,
+    rng: np.random.Generator,
+    progress_fn: ProgressFn = ignore_progress,
+    earlier: Batch | None = None,
 ) -> Run:
-    """The posterior sample alone."""
+    """The posterior sample alone. Default AIS may start from a fit with the same free priors."""
     engine = _engine(model, options)
     goal = Goal(
         ess=options.draws,
@@ -57,8 +61,9 @@ def run_engine(
         try:
             if engine == "mcmc":
                 return markov_chains(model, options, target, goal, rng)
-            adaptive_fn = wetzel_punt if published else adaptive_importance
-            return (monte_carlo if engine == "mc" else adaptive_fn)(target, goal, rng)
+            if engine == "mc" or published:
+                return (wetzel_punt if published else monte_carlo)(target, goal, rng)
+            return adaptive_importance(target, goal, rng, earlier)
         except NoFeasibleDrawError as error:
             raise InputError(
                 f"none of {error.tried:,} draws from the priors is feasible: "

@@ -1,0 +1,128 @@
+"""The experiment of Wetzel (2016), chapter 2. README.md lists the values that it omits."""
+
+import math
+from dataclasses import dataclass
+
+from dlm import LifeHistory
+from dlm.priors import Beta, LogNormal
+from dlm.simulation import Method, OperatingModel, Procedure, Scenario
+
+METHODS = ("DCAC", "DB-SRA", "XDB-SRA", "XSSS")
+BUFFERS = {"DCAC": 0.69, "DB-SRA": 0.69, "XDB-SRA": 0.83, "XSSS": 0.83}
+SCENARIOS = ("T_at", "T_below", "D_below", "DP_below")
+YEARS = 25
+
+
+def growth(ages: tuple[float, float], lengths: tuple[float, float], k: float) -> dict[str, float]:
+    """From the lengths at two ages, as in Table 2.1, to linf and t0."""
+    linf = lengths[0] + (lengths[1] - lengths[0]) / -math.expm1(-k * (ages[1] - ages[0]))
+    return {"linf": linf, "k": k, "t0": ages[0] + math.log(1 - lengths[0] / linf) / k}
+
+
+def logistic(l50: float, slope: float) -> dict[str, float]:
+    return {"l50": l50, "l95": l50 + math.log(19) / slope}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Species:
+    """Tables 2.1 to 2.3. Each pair is the right prior mean, then the wrong one."""
+
+    life: LifeHistory
+    m: float
+    steepness: float
+    compensation: float
+    age_at_maturity: int
+    target: float
+    below: float
+    overfished: float
+    rule: str
+    bmsy_b0: float
+    fmsy_m_priors: tuple[float, float]
+    steepness_priors: tuple[float, float]
+
+
+SPECIES = {
+    "flatfish": Species(
+        life=LifeHistory(
+            max_age=40, **growth((2.833, 17.8), (24.6, 55.4), 0.14),
+            weight_a=3.4e-6, weight_b=3.346,
+            male=growth((2.833, 17.8), (24.6, 40.7), 0.3) | {"weight_a": 7.2e-6, "weight_b": 3.134},
+            maturity=logistic(33.1, 0.734), length_spread=0.08, young_age=2.833,
+        ),
+        m=0.2, steepness=0.875, compensation=1.75, age_at_maturity=5, target=0.25, below=0.10,
+        overfished=0.125, rule="25-5", bmsy_b0=0.26, fmsy_m_priors=(1.35, 0.80),
+        steepness_priors=(0.88, 0.75),
+    ),
+    "rockfish": Species(
+        life=LifeHistory(
+            max_age=80, **growth((1, 80), (6.6, 60), 0.13), weight_a=1.6e-6, weight_b=3.03,
+            male=growth((1, 80), (6.6, 52), 0.26), maturity=logistic(40.5, 0.25),
+            length_spread=0.08, young_age=1,
+        ),
+        m=0.05, steepness=0.511, compensation=1.5, age_at_maturity=8, target=0.40, below=0.20,
+        overfished=0.25, rule="40-10", bmsy_b0=0.45, fmsy_m_priors=(0.89, 0.60),
+        steepness_priors=(0.50, 0.40),
+    ),
+}  # fmt: skip
+
+CATCH = {
+    year: min(25 * 1.4 ** (year - 1), 1000) * 0.97 ** max(year - 39, 0) for year in range(1, 51)
+}
+
+
+def operating_model(species: Species, scenario: str) -> OperatingModel:
+    return OperatingModel(
+        life_history=species.life,
+        M=species.m,
+        steepness=species.steepness,
+        recruitment={
+            "curve": "shepherd",
+            "compensation": species.compensation,
+            "log_sd": 0.36,
+            "autocorrelation": 0.707,
+        },
+        catch=CATCH,
+        depletion=species.target if scenario == "T_at" else species.below,
+        indices={"survey": {"first_year": 31, "log_se": 0.25}},
+        target=species.target,
+        overfished=species.overfished,
+    )
+
+
+def arguments(species: Species, scenario: str, method: str) -> dict[str, object]:
+    """A method's priors and settings in one scenario."""
+    wrong = scenario == "DP_below"
+    depletion = species.below if scenario == "T_below" else species.target
+    shared = {
+        "M": LogNormal(mean=species.m, log_sd=0.25),
+        "depletion": Beta(mean=depletion, sd=0.2, truncate=(0.01, 0.99)),
+    }
+    if method == "XSSS":
+        steepness = Beta(mean=species.steepness_priors[wrong], sd=0.1, bounds=(0.2, 1))
+        return shared | {"steepness": steepness, "life_history": species.life, "spr_target": "msy"}
+    shared |= {
+        "fmsy_m": LogNormal(mean=species.fmsy_m_priors[wrong], log_sd=0.3),
+        "bmsy_b0": Beta(mean=species.bmsy_b0, sd=0.1, truncate=(0.05, 0.95)),
+    }
+    return shared if method == "DCAC" else shared | {"age_at_maturity": species.age_at_maturity}
+
+
+def procedure(species: Species, scenario: str, method: str, **changes: object) -> Procedure:
+    """Catch-only methods are applied once, with no control rule (section 2.2.3)."""
+    estimator = Method(method, **arguments(species, scenario, method) | changes)
+    if method in ("DCAC", "DB-SRA"):
+        advice = {"buffer": BUFFERS[method]}
+        return Procedure(estimator, every="once", advice=advice, fit={"draws": 4000})
+    return Procedure(estimator, advice={"buffer": BUFFERS[method], "control_rule": species.rule})
+
+
+def scenario(species: Species, name: str, perfect: bool = True) -> Scenario:
+    procedures = {method: procedure(species, name, method) for method in METHODS}
+    if perfect:
+        procedures |= {
+            "Perfect 0.69": Procedure("perfect", every=1, advice={"buffer": 0.69}),
+            "Perfect 0.83": Procedure(
+                "perfect", every=1, advice={"buffer": 0.83, "control_rule": species.rule}
+            ),
+        }
+    return Scenario(operating_model(species, name), procedures)

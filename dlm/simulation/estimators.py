@@ -1,0 +1,219 @@
+"""From data to an outlook for the stock: by a method, a user's function, or the truth."""
+
+import dataclasses
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dlm.advice.forecast import Outlook, Projection
+from dlm.common.arrays import Floats
+from dlm.common.errors import InputError, located, unknown_name
+from dlm.common.records import is_required, to_plain
+from dlm.inference.importance import Batch
+from dlm.inference.sample import Sample
+from dlm.models.base import Model
+from dlm.models.fitting import FitOptions
+from dlm.models.fitting.run import run_engine
+from dlm.models.parameters import prior_fields, resolve_field
+from dlm.models.specification import method_named
+from dlm.results.fit import Fit
+from dlm.simulation.observation import Data
+from dlm.simulation.population import TrueProjection
+
+#: Summarised by their posterior mean, as in Wetzel (2016, section 2.2.6); the rest by the median.
+_PARAMETERS = ("M", "steepness", "fmsy_m", "bmsy_b0", "depletion")
+QUANTITIES = (*_PARAMETERS, "ofl", "depletion_final", "msy")
+
+_ONE_DRAW = Sample({}, np.ones(1))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimator's answer. Each is one number, or a list by year whose last entry repeats.
+
+    Without a depletion, no control rule applies.
+    """
+
+    ofl: float | Sequence[float]
+    depletion: float | Sequence[float] | None = None
+
+
+Estimator: TypeAlias = Callable[[Data], "float | Estimate | Model | Fit | Outlook"]
+
+
+class Method:
+    """An assessment method that waits for its data: `Method("xdbsra", M=..., ...)`.
+
+    It takes a model's name or class, and that model's arguments but for the stock. A depletion
+    prior with no `depletion_year` stays at the year of the first assessment.
+    """
+
+    def __init__(self, method: str | type[Model], /, **arguments: Any) -> None:
+        is_class = inspect.isclass(method) and issubclass(method, Model)
+        self._kind: type[Model] = method if is_class else method_named(method)  # type: ignore[assignment]
+        fields = {f.name: f for f in dataclasses.fields(self._kind) if f.name != "stock"}
+        for name in arguments:
+            if name not in fields:
+                raise unknown_name("argument", name, fields)
+        if missing := [n for n, f in fields.items() if is_required(f) and n not in arguments]:
+            raise InputError(f"missing {', '.join(missing)}. Add a value for each.")
+        self._arguments = {name: value for name, value in arguments.items() if value is not None}
+        self._by_index = ["surveys"]
+        for prior in prior_fields(self._kind):
+            if prior.metadata["per_index"]:
+                self._by_index.append(prior.name)
+            elif prior.name in self._arguments:
+                self._arguments[prior.name] = resolve_field(prior, arguments[prior.name], [])
+
+    def __call__(self, data: Data) -> Model:
+        planned = data._state.nature.layout.model.indices
+        absent = set(planned) - {index.name for index in data.stock.indices}
+        arguments = self._arguments | data.memory.get("_pinned", {})
+        for name in self._by_index:
+            if isinstance(given := arguments.get(name), Mapping):
+                arguments[name] = {k: value for k, value in given.items() if k not in absent}
+        model = self._kind(data.stock, **arguments)
+        lasting = model._lasting_arguments
+        data.memory["_pinned"] = {
+            k: lasting[k] for k in ("depletion_year", "years") if k in lasting
+        }
+        return model
+
+    def _to_table(self) -> dict[str, Any]:
+        return {"method": self._kind.method, **to_plain(self._arguments)}
+
+    def __repr__(self) -> str:
+        return f"Method({self._kind.method!r}, ...)"
+
+
+def perfect_information(data: Data) -> Outlook:
+    """The estimator that knows the stock as it is, but not its future recruitment."""
+    return _certain(data, TrueProjection(data._state), category=1)
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """One assessment."""
+
+    outlook: Outlook
+    #: Of `QUANTITIES`.
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    depletion_year: int | None = None
+    evaluations: float = 0
+    #: The free parameters and the final sample of a fit, from which the next one can start.
+    start: tuple[tuple[str, ...], Batch | None] = ((), None)
+
+
+class AssessmentFailedError(RuntimeError):
+    """An assessment ran, but cannot be used."""
+
+
+def assess(
+    estimator: Estimator, data: Data, options: FitOptions, previous: Assessed | None
+) -> Assessed:
+    """Call the estimator, and fit the model if that is what it returns."""
+    found = estimator(data)
+    if isinstance(found, Outlook):
+        return Assessed(found)
+    if isinstance(found, Fit):
+        if not found.converged:
+            raise AssessmentFailedError("the fit did not converge")
+        assert isinstance(found.model, Model)
+        check_model(found.model, data)
+        return _from_sample(found.model, found._sample)
+    if isinstance(found, Model):
+        check_model(found, data)
+        names, (earlier_names, earlier) = (
+            tuple(found._free_priors),
+            previous.start if previous else ((), None),
+        )
+        run = run_engine(
+            found, options, data.rng, earlier=earlier if names == earlier_names else None
+        )
+        if run.problems:
+            raise AssessmentFailedError(f"the fit did not converge: {run.problems[0]}")
+        return dataclasses.replace(
+            _from_sample(found, run.sample),
+            evaluations=run.diagnostics.get("evaluations", 0),
+            start=(names, run.batch),
+        )
+    if isinstance(found, Real) and not isinstance(found, bool):
+        found = Estimate(float(found))
+    if not isinstance(found, Estimate):
+        raise AssessmentFailedError(
+            f"the estimator returned {type(found).__name__}, not an OFL, Estimate, model or fit"
+        )
+    depletion = None if found.depletion is None else _series(found.depletion, "depletion")
+    return Assessed(_certain(data, _Listed(_series(found.ofl, "OFL"), depletion), category=3))
+
+
+def check_model(model: Model, data: Data) -> None:
+    """Refuse a model whose advice would be for another year, or in other units."""
+    if model.ofl_year != data.year:
+        raise InputError(
+            f"the model's catch ends in {model.stock.last_year}, but advice is needed from "
+            f"{data.year}. Build it on data.stock."
+        )
+    own = getattr(model, "fleets", {})
+    for name, fleet in data._state.nature.layout.model.fleets.items():
+        if name in model.stock.fleets and fleet.units != getattr(own.get(name), "units", "weight"):
+            with located(f"fleet {name!r}"):
+                raise InputError(f"its catch is in {fleet.units}. Use XSSS, with the same units.")
+
+
+def _from_sample(model: Model, sample: Sample) -> Assessed:
+    estimates = {
+        name: (sample.mean if name in _PARAMETERS else sample.median)(sample.values[name])
+        for name in QUANTITIES
+        if name in sample.values
+    }
+    return Assessed(model._outlook(sample), estimates, model._depletion_year)
+
+
+def _certain(data: Data, projection: Projection, category: int) -> Outlook:
+    nature = data._state.nature
+    return Outlook(
+        first_year=data.year,
+        projection=projection,
+        sample=_ONE_DRAW,
+        default_category=category,
+        m=math.sqrt(nature.m[0] * nature.m[1]),
+        fleets=nature.layout.structure.fleets,
+    )
+
+
+def _series(given: float | Sequence[float], name: str) -> Floats:
+    values = np.atleast_1d(np.asarray(given, dtype=float))
+    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values >= 0)).all():
+        raise AssessmentFailedError(f"the {name} is missing, negative or infinite")
+    return values
+
+
+@dataclass(frozen=True)
+class _Listed:
+    """A forecast that does not respond to catch."""
+
+    ofls: Floats
+    depletions: Floats | None
+
+    @property
+    def ofl(self) -> Floats:
+        return self.ofls[:1]
+
+    @property
+    def depletion(self) -> Floats | None:
+        return None if self.depletions is None else self.depletions[:1]
+
+    def catch_at(self, fraction: float) -> Floats:
+        return fraction * self.ofl
+
+    def after(self, catch: object) -> "_Listed":
+        def rest(values: Floats) -> Floats:
+            return values[min(1, len(values) - 1) :]
+
+        return _Listed(rest(self.ofls), None if self.depletions is None else rest(self.depletions))

@@ -1,0 +1,79 @@
+"""An operating model laid out over all the years of an experiment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dlm.common.arrays import Floats
+from dlm.common.errors import InputError, located
+from dlm.dynamics.age_structured.outcomes import Target
+from dlm.dynamics.age_structured.year import Rules
+from dlm.models.age_structure import AgeStructure
+from dlm.simulation.operating_model import OperatingModel
+from dlm.simulation.parts import SimulatedIndex
+from dlm.stock.index import Index
+from dlm.stock.stock import Stock
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What all replicates share. Row 0 is the first year of the history.
+
+    The structure reaches one year past management, in which only the stock's state is recorded.
+    """
+
+    model: OperatingModel
+    structure: AgeStructure
+    rules: Rules
+    target: Target
+    #: Every observation of every index, with values of 1, in the order of the structure's.
+    indices: tuple[Index, ...]
+    #: The real value of each observation, or NaN where it is simulated.
+    observed: Floats
+    start_year: int
+    #: The rows of the history, and of the history and management together.
+    past: int
+    rows: int
+
+    @property
+    def given(self) -> Floats:
+        """The history of catch or F: (year, fleet)."""
+        return self.structure.history.catch[: self.past]
+
+
+def lay_out(model: OperatingModel, years: int) -> Layout:
+    """Check an operating model against `years` of management, and build its arrays."""
+    history = model._history
+    first, last = history.first_year, history.last_year + years
+    real = (
+        {index.name: index for index in model._posterior.stock.indices} if model._posterior else {}
+    )
+    indices: list[Index] = []
+    observed: list[float] = []
+    for name, settings in sorted(model.indices.items()):
+        if name != name.strip():
+            raise InputError(f"indices: remove the spaces around the name {name!r}.")
+        with located(f"index {name!r}"):
+            table = _schedule(settings, real.get(name), first, last)
+        indices.append(Index(name, table["year"], 1.0, table["log_se"], table["timing"]))
+        observed += table["value"].tolist() if model.past == "observed" else [np.nan] * len(table)
+    stock = Stock(history.catch.reindex(np.arange(first, last + 2), fill_value=0.0), indices)
+    structure = model._lay_out(stock, model.indices)
+    return Layout(
+        model, structure, model._rules_for(structure), model._target_for(history), stock.indices,
+        np.array(observed), first, len(history.years), len(history.years) + years,
+    )  # fmt: skip
+
+
+def _schedule(settings: SimulatedIndex, real: Index | None, first: int, last: int) -> pd.DataFrame:
+    """The real observations, if any, and then those to come."""
+    years = [y for y in settings._years(first, last) if real is None or y > real.years[-1]]
+    if real is None and (not years or years[0] < first):
+        raise InputError(f"first_year and last_year must lie from {first} to {last}, in order.")
+    timing = np.nan if settings.timing is None else settings.timing
+    rows = [(year, np.nan, settings._log_se_in(year), timing) for year in years]
+    if real is not None:
+        rows = [*zip(real.years, real.values, real.log_se, real.timing, strict=True), *rows]
+    table = pd.DataFrame(rows, columns=["year", "value", "log_se", "timing"])
+    return table.fillna({"timing": 0.5}) if table["timing"].notna().any() else table

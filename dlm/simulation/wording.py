@@ -1,0 +1,93 @@
+"""A scenario in words, for `dlm check` and the reports."""
+
+from collections.abc import Mapping
+
+from dlm.common.errors import list_years
+from dlm.priors.base import Prior
+from dlm.priors.distributions import Fixed
+from dlm.simulation.estimators import Method, perfect_information
+from dlm.simulation.layout import Layout
+from dlm.simulation.loop import Plan
+from dlm.simulation.procedure import Procedure
+
+
+def describe(plan: Plan) -> list[str]:
+    """One sentence or two for each part."""
+    model, history = plan.layout.model, plan.layout.model._history
+    recruitment, kind = model.recruitment, "catch" if model.f is None else "F"
+    start = f"after {model._burn_in} unfished years" if model._burn_in else "with no burn-in"
+    past = "Each replicate has the history of a posterior draw, and the real data. " * (
+        model.past == "observed"
+    )
+    basis = "FMSY" if model.spr_target == "msy" else f"SPR {model.spr_target:g}"
+    shape = f" (compensation {recruitment.compensation:g})" if recruitment.compensation else ""
+    lines = [
+        f"History: {kind} of {', '.join(history.fleets)} in {history.first_year}-"
+        f"{history.last_year}, {start}. {past}".strip(),
+        f"Truth: {_values(model._parameters)}. The OFL is at {basis}. Target {model.target:g}, "
+        f"overfished {model.overfished:g}.",
+        f"Recruitment: {recruitment.curve.title()}{shape}, log-sd {recruitment.log_sd:g}, "
+        f"autocorrelation {recruitment.autocorrelation:g}.",
+        *_indices(plan.layout),
+    ]
+    for words, error in (
+        ("Reported / true catch", model.reported_catch),
+        ("Catch / limit", model.realised_catch),
+    ):
+        if error.log_sd or error.multiplier != 1:
+            lines.append(f"{words}: median {error.multiplier:g}, log-sd {error.log_sd:g}.")
+    if model.data_lag:
+        lines.append(f"Years of data that an assessment lacks: {model.data_lag}.")
+    return lines + [
+        f"Procedure {n}: {_procedure(p, plan.layout)}" for n, p in plan.procedures.items()
+    ]
+
+
+def _every(years: int) -> str:
+    return "every year" if years == 1 else f"every {years} years"
+
+
+def _values(priors: Mapping[str, object]) -> str:
+    return ", ".join(
+        f"{name} {prior.value:g}" if isinstance(prior, Fixed)
+        else f"{name} {prior!r}" if isinstance(prior, Prior)
+        else f"{name} from the {prior}"
+        for name, prior in priors.items()
+    )  # fmt: skip
+
+
+def _indices(layout: Layout) -> list[str]:
+    lines = []
+    for index in layout.indices:
+        settings, future = layout.model.indices[index.name], index.years >= layout.model.first_year
+        years = f"{index.years[0]}-{index.years[-1]}" if len(index) > 4 else list_years(index.years)
+        text = f"Index {index.name}: {len(index)} values in {years}"
+        if future.any():
+            text += f"; in future {_every(settings.every)}, log-se {index.log_se[-1]:.3g}"
+        else:
+            text += "; NONE during management"
+        power = f", hyperstability {settings.hyperstability:g}" * (settings.hyperstability != 1)
+        lines.append(f"{text}{power}.")
+    return lines
+
+
+def _procedure(procedure: Procedure, layout: Layout) -> str:
+    estimator, category, has_biomass = procedure.estimator, 3, True
+    if isinstance(estimator, Method):
+        priors = {n: p for n, p in estimator._arguments.items() if isinstance(p, Prior)}
+        what = f"{estimator._kind.label} with {_values(priors)}"
+        sees_index = layout.indices and procedure.indices != ()
+        category = 2 if sees_index and hasattr(estimator._kind, "added_variance") else 3
+        has_biomass = estimator._kind.method != "dcac"
+    elif estimator is perfect_information:
+        what, category = "perfect information", 1
+    else:
+        what = f"the function {procedure._to_table()['estimator']['function']}"
+    when = "once" if procedure.every == "once" else _every(procedure.every)
+    advice = procedure.advice.describe(category, has_biomass)
+    if procedure.advice.buffer is not None:
+        advice = advice.replace("buffers as given", f"buffer {procedure.advice.buffer:g}")
+    fallback = (
+        "the last limit stands" if procedure.fallback == "last_limit" else "the limit is zero"
+    )
+    return f"{what}; {when}; {advice}. After a failure {fallback}."
