@@ -15,7 +15,7 @@ from dlm.common.wording import figure
 from dlm.io.experiment import ExperimentFile, read_experiment_file
 from dlm.io.outputs import prepare_folder, write_csv
 from dlm.simulation import Calibration, Simulation, calibrate
-from dlm.simulation.calibration import POOLED
+from dlm.simulation.buffer_search import POOLED
 from dlm.simulation.experiment import PROGRESS_FOLDER
 from dlm.simulation.result import MANY_FAILURES, as_table
 

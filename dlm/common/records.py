@@ -31,6 +31,7 @@ Count = Annotated[Integer, Field(ge=1)]
 
 #: Field metadata for a value that its record checks by other means than the annotation.
 CHECKED_BY_OWNER = "checked_by_owner"
+_INDIVISIBLE = ("catch", "f", "allocation", "fleet_shares", "maturity", "selectivity", "log_se")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -121,3 +122,17 @@ def _explain(name: str, error: pydantic.ValidationError) -> str:
             f"{place}: should be a list with the right number of values, not {problem['input']!r}."
         )
     return f"{place}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str, Any]:
+    """A table with changes at any depth. Priors, curves, series and shares go whole."""
+    result = dict(base)
+    for key, change in changes.items():
+        old = result.get(str(key))
+        old = old._to_table() if isinstance(old, Record) and isinstance(change, Mapping) else old
+        if isinstance(change, Mapping) and isinstance(old, Mapping):
+            # A fleet may be named "catch", and then holds settings rather than numbers.
+            whole = (key in _INDIVISIBLE and "selectivity" not in old) or "dist" in change
+            change = change if whole else merged(old, change)
+        result[str(key)] = change
+    return result

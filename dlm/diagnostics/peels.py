@@ -91,8 +91,11 @@ def hindcast(fit: Fit, peels: int = 5) -> Diagnostic:
     observed["previous"] = observed.groupby("index")["value"].shift()
     observed["predicted"] = np.nan
     testable = observed.dropna(subset="previous")
+    failed = []
     for year in sorted(set(testable["year"]))[-peels:]:
-        if peel := refit(fit, with_data_through(model.stock.last_year, year - 1)):
+        if not (peel := refit(fit, with_data_through(model.stock.last_year, year - 1))):
+            failed.append(year)
+        else:
             abundance, values = model._abundance(peel._sample.values), peel._sample.values
             for row in testable.index[testable["year"] == year]:
                 if (name := f"q[{observed['index'][row]}]") in values:
@@ -120,6 +123,8 @@ def hindcast(fit: Fit, peels: int = 5) -> Diagnostic:
     worse = [str(name) for name in judged.index[judged >= 1]]
     meaning = "Where it is 1 or more, the model predicts no" if worse else "The model predicts"
     message = f"MASE is {scores}. {meaning} better than repeating the previous value."
+    if failed:
+        message += f" The refit failed for {list_names(failed)}, which is left out."
     return Diagnostic(title, verdict(worse), message, table, series)
 
 

@@ -1,5 +1,6 @@
 """The experiment file: an operating model, procedures and scenarios in one TOML file."""
 
+import copy
 import dataclasses
 import runpy
 from collections.abc import Mapping
@@ -7,9 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dlm.advice.policy import Policy
+from dlm.advice.policy import RISK_SETTINGS, Policy
 from dlm.common.errors import InputError, located, quietly, unknown_name
 from dlm.common.files import PathLike, read_toml
+from dlm.common.records import merged
 from dlm.io.assessment import LibraryTable, check_tables, read_assessment, with_proxy
 from dlm.io.saved_fit import load
 from dlm.io.stock_files import DataFiles, locate
@@ -24,8 +26,6 @@ _TABLES = (*_REQUIRED_TABLES, "experiment", "scenarios", "calibration", "library
 _SIZES = ("years", "replicates", "seed")
 #: The ways to name a procedure's estimator.
 _ESTIMATORS = ("model", "assessment", "function", "estimator")
-#: A scenario replaces these tables whole. It also does so for any that describes a prior.
-_SERIES = ("catch", "f", "allocation", "maturity", "selectivity", "log_se")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +65,7 @@ def read_experiment_file(path: Path, overrides: Mapping[str, Any]) -> Experiment
                 for key in _table(changes):
                     if key not in _REQUIRED_TABLES:
                         raise unknown_name("key", key, _REQUIRED_TABLES)
-                scenarios[name] = reader.scenario(_merged(base, changes))
+                scenarios[name] = reader.scenario(_changed(base, changes))
         with located("[experiment]"):
             for key in tables["experiment"]:
                 if key not in _SIZES:
@@ -171,11 +171,18 @@ def _table(value: object) -> Mapping[str, Any]:
     return value
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The base, with a scenario's changes at any depth."""
-    merged = dict(base)
-    for key, change in changes.items():
-        both = isinstance(change, Mapping) and isinstance(base.get(key), Mapping)
-        whole = key in _SERIES or (both and "dist" in change)
-        merged[key] = _merged(base[key], change) if both and not whole else change
-    return merged
+def _changed(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A scenario's tables. A buffer and the risk settings displace each other."""
+    tables = copy.deepcopy(merged(base, changes))
+    for name, procedure in _table(changes.get("procedures", {})).items():
+        advice = _table(_table(procedure).get("advice", {}))
+        displaced = (
+            RISK_SETTINGS
+            if "buffer" in advice
+            else ("buffer",)
+            if set(advice) & set(RISK_SETTINGS)
+            else ()
+        )
+        for key in set(displaced) - set(advice):
+            tables["procedures"][name]["advice"].pop(key, None)
+    return tables

@@ -8,7 +8,7 @@ from dlm.report.html import picture
 from dlm.report.simulation_figures import plot_risk_curve
 from dlm.report.simulation_page import with_interval
 from dlm.simulation import Calibration
-from dlm.simulation.calibration import POOLED
+from dlm.simulation.buffer_search import POOLED
 from dlm.simulation.intervals import STATISTICS
 from dlm.simulation.measures import MEASURES
 from dlm.simulation.result import MANY_FAILURES

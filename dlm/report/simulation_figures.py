@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from dlm.common.errors import unknown_name
 from dlm.report import style
 from dlm.simulation import Calibration, Simulation, intervals, measures
-from dlm.simulation.calibration import POOLED
+from dlm.simulation.buffer_search import POOLED
 
 _MARKERS = "osD^vP<X>*"
 #: Years of the history that a trajectory shows.

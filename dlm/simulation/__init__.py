@@ -3,6 +3,7 @@
 from dlm.simulation.calibration import Calibration, calibrate
 from dlm.simulation.estimators import Estimate, Method
 from dlm.simulation.experiment import Experiment, Scenario
+from dlm.simulation.intervals import summarise
 from dlm.simulation.observation import Data
 from dlm.simulation.operating_model import OperatingModel
 from dlm.simulation.parts import CatchError, Recruitment, SimulatedIndex
@@ -23,4 +24,5 @@ __all__ = [
     "SimulatedIndex",
     "Simulation",
     "calibrate",
+    "summarise",
 ]

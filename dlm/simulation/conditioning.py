@@ -59,7 +59,7 @@ def _draw_nature(layout: Layout, streams: Streams, attempt: int) -> tuple[Nature
     parameters: dict[str, float] = {}
     if model._posterior is not None:
         parameters, catch_factor = model._posterior.draw(streams("posterior", attempt))
-        given = given * catch_factor[:, None]
+        given = given * catch_factor[:, None] / model.reported_catch.multiplier
         if model.past != "observed":
             del parameters["r0"]
     for name in ("depletion", "M_male", *GROWTH_PRIORS):

@@ -49,6 +49,7 @@ def _scenario(plan: Plan, outcomes: list[Outcome]) -> xr.Dataset:
         "estimate": (by_assessment, estimates[:, :, due]),
         "relative_error": (by_assessment, errors[:, :, due]),
         "truth": (("parameter", "replicate"), stacked("truth")),
+        "max_f": ((), layout.rules.max_f),
         **{name: ((), getattr(layout.model, name)) for name in THRESHOLDS},
     }
     coordinates = {

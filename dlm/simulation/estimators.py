@@ -12,7 +12,7 @@ import numpy as np
 
 from dlm.advice.forecast import Outlook, Projection
 from dlm.common.arrays import Floats
-from dlm.common.errors import InputError, located, unknown_name
+from dlm.common.errors import InputError, unknown_name
 from dlm.common.records import is_required, to_plain
 from dlm.inference.importance import Batch
 from dlm.inference.sample import Sample
@@ -73,15 +73,13 @@ class Method:
     def __call__(self, data: Data) -> Model:
         planned = data._state.nature.layout.model.indices
         absent = set(planned) - {index.name for index in data.stock.indices}
-        arguments = self._arguments | data.memory.get("_pinned", {})
+        arguments = self._arguments | data._pinned.get(self, {})
         for name in self._by_index:
             if isinstance(given := arguments.get(name), Mapping):
                 arguments[name] = {k: value for k, value in given.items() if k not in absent}
         model = self._kind(data.stock, **arguments)
         lasting = model._lasting_arguments
-        data.memory["_pinned"] = {
-            k: lasting[k] for k in ("depletion_year", "years") if k in lasting
-        }
+        data._pinned[self] = {k: lasting[k] for k in ("depletion_year", "years") if k in lasting}
         return model
 
     def _to_table(self) -> dict[str, Any]:
@@ -159,11 +157,14 @@ def check_model(model: Model, data: Data) -> None:
             f"the model's catch ends in {model.stock.last_year}, but advice is needed from "
             f"{data.year}. Build it on data.stock."
         )
-    own = getattr(model, "fleets", {})
-    for name, fleet in data._state.nature.layout.model.fleets.items():
-        if name in model.stock.fleets and fleet.units != getattr(own.get(name), "units", "weight"):
-            with located(f"fleet {name!r}"):
-                raise InputError(f"its catch is in {fleet.units}. Use XSSS, with the same units.")
+    fleets = (data._state.nature.layout.model.fleets, getattr(model, "fleets", {}))
+    for name in model.stock.fleets:
+        true, assumed = (getattr(by_name.get(name), "units", "weight") for by_name in fleets)
+        if true != assumed:
+            raise InputError(
+                f"fleet {name!r}: its catch is in {true}, but the method reads {assumed}. Use "
+                "XSSS, with the same units."
+            )
 
 
 def _from_sample(model: Model, sample: Sample) -> Assessed:

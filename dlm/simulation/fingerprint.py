@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import pickle
 import sysconfig
 import types
 from collections.abc import Iterator, Mapping
@@ -57,12 +58,25 @@ def _parts(item: Any) -> list[Any]:
         return [item.co_code, item.co_consts, item.co_names]
     if isinstance(item, types.ModuleType | types.FunctionType | type):
         return _definition(item) if _is_users(item) else [item.__name__]
-    return [type(item), getattr(item, "__dict__", None)]
+    if isinstance(item, staticmethod | classmethod):
+        return [item.__func__]
+    if isinstance(item, property | functools.cached_property):
+        return [item.fget if isinstance(item, property) else item.func]
+    try:
+        # What a pickle would hold, without the memory layout that makes pickles differ.
+        state = item.__reduce_ex__(2)
+    except (TypeError, pickle.PicklingError):
+        return []
+    if isinstance(state, str):
+        return [state, getattr(item, "__wrapped__", None)]
+    return [type(item), *(list(part) if isinstance(part, Iterator) else part for part in state[1:])]
 
 
 def _definition(item: Any) -> list[Any]:
     if not isinstance(item, types.FunctionType):
-        members = {k: v for k, v in vars(item).items() if k == "__call__" or not k.startswith("__")}
+        members = {
+            k: v for k, v in vars(item).items() if inspect.isfunction(v) or not k.startswith("__")
+        }
         return [members, getattr(item, "__bases__", ())]
     used = {name: item.__globals__.get(name) for name in _names(item.__code__)}
     enclosed = [cell.cell_contents for cell in item.__closure__ or ()]

@@ -3,6 +3,7 @@
 Replicates are on the last axis, and the results are stacked there as value, low and high.
 """
 
+import functools
 import warnings
 from collections.abc import Callable
 
@@ -11,6 +12,7 @@ import xarray as xr
 from scipy import special
 
 from dlm.common.arrays import Floats
+from dlm.common.errors import InputError, unknown_name
 
 STATISTICS = ("value", "low", "high")
 Z_95 = float(special.ndtri(0.975))
@@ -65,3 +67,24 @@ def over_replicates(summary_fn: Callable[[Floats], Floats], values: xr.DataArray
             output_core_dims=[["statistic"]],
         )  # fmt: skip
     return found.assign_coords(statistic=list(STATISTICS))
+
+
+def summarise(values: xr.DataArray, how: str | float = "median") -> xr.DataArray:
+    """A measure of your own over replicates, with the 95% interval of its Monte Carlo error.
+
+    `how` is "median", "mean", "probability" for values from 0 to 1, or the level of a quantile.
+    """
+    named: dict[str, Callable[[Floats], Floats]] = {
+        "median": quantile,
+        "mean": mean,
+        "probability": probability,
+    }
+    if not (isinstance(values, xr.DataArray) and "replicate" in values.dims):
+        raise InputError("values: give a DataArray that has the dimension 'replicate'.")
+    if isinstance(how, float) and 0 < how < 1:
+        return over_replicates(functools.partial(quantile, level=how), values)
+    if how not in named:
+        raise unknown_name("summary", how, named)
+    if how == "probability" and ((values < 0) | (values > 1)).any():
+        raise InputError('a probability needs values from 0 to 1. Use "mean" for others.')
+    return over_replicates(named[str(how)], values)

@@ -1,6 +1,7 @@
 """An operating model laid out over all the years of an experiment."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,14 @@ class Layout:
     past: int
     rows: int
 
+    @functools.cached_property
+    def allocation(self) -> Floats | None:
+        """Each fleet's share of future catch, if that is fixed."""
+        if self.model.allocation is None:
+            return None
+        shares = np.array([self.model.allocation[fleet] for fleet in self.structure.fleets])
+        return np.asarray(shares / shares.sum())
+
     @property
     def given(self) -> Floats:
         """The history of catch or F: (year, fleet)."""
@@ -54,6 +63,8 @@ def lay_out(model: OperatingModel, years: int) -> Layout:
     for name, settings in sorted(model.indices.items()):
         if name != name.strip():
             raise InputError(f"indices: remove the spaces around the name {name!r}.")
+        if model.past == "observed" and name not in real and settings.first_year is None:
+            settings = replace(settings, first_year=model.first_year)
         with located(f"index {name!r}"):
             table = _schedule(settings, real.get(name), first, last)
         indices.append(Index(name, table["year"], 1.0, table["log_se"], table["timing"]))

@@ -27,11 +27,17 @@ from dlm.simulation.streams import Streams
 #: What is recorded of each year. `assessment` is 1 for one that was used, and 0 for a failure.
 YEARLY = (
     *("depletion", "spawning_output", "biomass", "recruits", "ofl", "catch", "f", "shortfall"),
-    *("estimated_ofl", "estimated_depletion", "abc", "acl", "assessment", "evaluations"),
+    *("estimated_ofl", "estimated_depletion", "abc", "acl", "intended_catch"),
+    *("assessment", "evaluations"),
 )
 TRUTH = (
     *("M", "steepness", "r0", "sb0", "msy", "f_msy", "depletion_at_msy", "f_ofl", "depletion"),
     "redraws",
+)
+
+_TRUE_LIMITS = (
+    "it has a catch_multiplier, and limits are taken to bind the true catch. If they bind only the "
+    "reported catch, give realised_catch that multiplier."
 )
 
 #: Arrays by name. All but `truth` have the procedure on their first axis.
@@ -68,6 +74,14 @@ class Plan:
         start = _Start(past, Observer(past, streams), streams, {})
         for name, procedure in self.procedures.items():
             with located(f"procedure {name!r}"), quietly():
+                for year, catch in procedure.advice.fixed_catch.items():
+                    if (
+                        isinstance(catch, Mapping)
+                        or not self.layout.past <= year - self.layout.start_year < self.layout.rows
+                    ):
+                        raise InputError(
+                            f"fixed_catch: {year} must be a year of management, with one total."
+                        )
                 for index in procedure.indices or ():
                     if index not in self.layout.model.indices:
                         raise unknown_name("index", index, self.layout.model.indices)
@@ -76,6 +90,8 @@ class Plan:
                     model = procedure.estimator(data)
                     check_model(model, data)
                     warnings += [(name, w) for w in model.warnings if "is ignored" not in w]
+        if "catch_multiplier" in past.state.nature.parameters:
+            warnings.append(("The fit", _TRUE_LIMITS))
         return warnings
 
 
@@ -130,8 +146,9 @@ class _Managed:
         self.start, self.procedure, self.records = start, procedure, records
         self.state, self.observer = start.past.state, start.observer.branch()
         self.layout = self.state.nature.layout
-        self.limit = float(start.past.years[-1].catch.sum())
+        self.limit = start.observer.last_catch
         self.memory: dict[str, Any] = {}
+        self.pinned: dict[object, dict[str, Any]] = {}
         self.assessed: Assessed | None = None
 
     def run(self) -> _Records:
@@ -140,9 +157,10 @@ class _Managed:
         realised = layout.model.realised_catch._factors(normals)
         for period in self.procedure._periods(layout.model.first_year, years):
             for self.limit in self._limits(period):  # noqa: B020
-                year = self.state.managed(self.limit * realised[self.state.row - layout.past])
+                intended = self.limit * realised[self.state.row - layout.past]
+                year = self.state.managed(intended)
                 self.records.add_year(year)
-                self.records.add(self.state.row, acl=self.limit)
+                self.records.add(self.state.row, acl=self.limit, intended_catch=intended)
                 self.observer.record(year, self.limit)
                 self.state = year.following
         self.records.add_state(self.state)
@@ -153,6 +171,7 @@ class _Managed:
             year=self.layout.start_year + self.state.row,
             last_limit=self.limit,
             memory=self.memory,
+            _pinned=self.pinned,
             _state=self.state,
             _observer=self.observer,
             _streams=self.start.streams,
@@ -196,7 +215,7 @@ class _Managed:
             self.start.assessed,
         )
         if key in shared:
-            procedure.estimator(data)  # it notes the depletion year in its memory
+            procedure.estimator(data)  # this pins its depletion year
         else:
             shared[key] = assess(procedure.estimator, data, procedure._options, None)
         return shared[key]

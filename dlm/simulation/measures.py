@@ -43,11 +43,13 @@ def by_year(data: xr.Dataset) -> xr.Dataset:
     """Each measure in each replicate and year. Events are 1 or 0."""
     catch, depletion = data["catch"], data["depletion"]
     fished, exists = catch.notnull(), depletion.notnull()
+    # Trying for more than the OFL counts, even if the stock cannot supply it.
+    intended = data["intended_catch"].fillna(catch)
     # Conditioning leaves a stock at a threshold only to within the solver's tolerance.
     status = depletion * (1 + 1e-6)
     return xr.Dataset(
         {
-            "p_overfishing": (catch > data["ofl"] * (1 + _ROUNDING)).where(fished),
+            "p_overfishing": (intended > data["ofl"] * (1 + _ROUNDING)).where(fished),
             "p_below_target": (status < data["target"]).where(exists),
             "p_overfished": (status < data["overfished"]).where(exists),
             "p_extinct": (status < data["extinct"]).where(exists),

@@ -31,12 +31,18 @@ class Observer:
         self._expected_catch = self._catch.copy()
         normals = streams("reported catch").standard_normal(layout.rows)
         self._reporting = model.reported_catch._factors(normals)
-        self._reporting /= nature.parameters.get("catch_multiplier", 1.0)
+        self._multiplier = nature.parameters.get("catch_multiplier", 1.0)
+        self._reporting /= self._multiplier
         self._factors = [self._index_factors(index, past, streams) for index in layout.indices]
         for year in past.years:
             self.record(year)
         if model._posterior is not None:
             self._catch[: layout.past] = self._expected_catch[: layout.past] = layout.given
+
+        last = past.years[-1]
+        reported = self._catch[layout.past - 1].sum() / (last.catch_in_own_units.sum() + 1e-300)
+        #: The weight reported for the last year of the history.
+        self.last_catch = float(reported * last.catch.sum())
 
     def branch(self) -> Self:
         """A copy that one procedure's future can be recorded in."""
@@ -50,7 +56,9 @@ class Observer:
         self._catch[row] = year.catch_in_own_units * self._reporting[row]
         taken = year.catch.sum()
         self._expected_catch[row] = (
-            year.catch_in_own_units * (limit / taken) if limit and taken else self._catch[row]
+            year.catch_in_own_units * (limit / taken / self._multiplier)
+            if limit and taken
+            else self._catch[row]
         )
         for i in np.flatnonzero(seen.rows == row):
             self._abundance[i] = year.abundance(seen.measures[i], seen.gears[i], seen.timing[i])
@@ -121,7 +129,7 @@ class Data:
     stock
         Reported catch up to the year before, and the indices so far.
     last_limit
-        Last year's catch limit or, at the start of management, last year's catch.
+        Last year's catch limit or, at the start of management, its reported catch.
     rng
         For any random numbers, so that results can be repeated.
     memory
@@ -133,6 +141,8 @@ class Data:
     year: int
     last_limit: float
     memory: dict[str, Any]
+    #: What each `Method` fixed at its first assessment.
+    _pinned: dict[object, dict[str, Any]]
     _state: State
     _observer: Observer
     _streams: Streams

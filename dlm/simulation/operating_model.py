@@ -18,6 +18,7 @@ from dlm.priors.distributions import Fixed
 from dlm.results.fit import Fit
 from dlm.simulation.parts import CatchError, Recruitment, SimulatedIndex
 from dlm.simulation.posterior import POSTERIOR, Posterior, arguments_from
+from dlm.stock.gear import Survey
 from dlm.stock.stock import Stock
 from dlm.stock.years import as_years
 
@@ -55,7 +56,8 @@ class OperatingModel(AgeSettings):
     catch_equation
         "baranov" or "pope". A catch that needs more than `max_f` is not taken in full.
     allocation
-        Each fleet's share of future catch. By default they keep their shares of F.
+        Each fleet's share of future catch, and so of the true OFL. By default the fleets keep their
+        shares of F.
     indices
         A `SimulatedIndex`, or a dict of its arguments, by name.
     reported_catch, realised_catch
@@ -91,7 +93,7 @@ class OperatingModel(AgeSettings):
         """Continue a fit of XSSS, with one posterior draw as the truth of each replicate.
 
         The fit has no variation in recruitment, so `recruitment` must be given. Other keywords
-        replace arguments; a dict under `indices` changes only the keys that it has.
+        replace arguments, except that a dict changes only the keys that it has.
 
         With `past="observed"`, the default, each replicate's history is its draw's, and procedures
         see the real data. With "simulated", recruitment varies in the past too, R0 is solved for
@@ -139,6 +141,8 @@ class OperatingModel(AgeSettings):
             set(self.allocation) != set(fleets) or abs(sum(self.allocation.values()) - 1) > 1e-6
         ):
             raise InputError(f"allocation needs shares of {list_names(fleets, 30)} that sum to 1.")
+        if self.allocation is not None and self.fleet_shares is not None and not self._posterior:
+            raise InputError("allocation and fleet_shares both divide the fishery. Keep one.")
         if not self.extinct <= self.overfished <= self.target:
             raise InputError(
                 f"extinct ({self.extinct:g}), overfished ({self.overfished:g}) and target "
@@ -152,6 +156,21 @@ class OperatingModel(AgeSettings):
             )
         if self._posterior and not np.array_equal(self._history.years, self._posterior.stock.years):
             raise InputError("the history must have the years of the fit. Keep its catch.")
+
+        if self.past == "observed":
+            self._check_real_indices()
+
+    def _check_real_indices(self) -> None:
+        assert self._posterior
+        for name in {index.name for index in self._posterior.stock.indices} & set(self.indices):
+            fitted = self._posterior.surveys.get(name, Survey())
+            if any(
+                getattr(self.indices[name], key) != value for key, value in vars(fitted).items()
+            ):
+                raise InputError(
+                    f"index {name!r}: another selectivity or unit would not continue its real "
+                    'values. Add a new index instead, or set past = "simulated".'
+                )
 
     @property
     def first_year(self) -> int:

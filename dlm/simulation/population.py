@@ -17,6 +17,7 @@ from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.single import Conditions
 from dlm.simulation.layout import Layout
 
+_MAX_ITERATIONS = 100
 _ONLY_GEAR, _IN_WEIGHT = np.zeros(1, dtype=np.int64), np.zeros(1, dtype=bool)
 
 
@@ -35,7 +36,7 @@ class Nature:
     r0: float
     #: Multiplies recruitment, by row. The rows of the burn-in are negative, and so come last.
     multipliers: Floats
-    #: Each fleet's share of F, in reference points and under management.
+    #: Each fleet's share of F, unless catch is allocated.
     shares: Floats
 
     def conditions(self, row: int) -> Conditions:
@@ -64,11 +65,28 @@ class State:
     depletion: float
 
     @functools.cached_property
+    def shares(self) -> Floats:
+        """Each fleet's share of F. Under an allocation, those that split the OFL accordingly."""
+        if (wanted := self.nature.layout.allocation) is None:
+            return self.nature.shares
+        shares = wanted
+        for _ in range(_MAX_ITERATIONS):
+            catch = self.fished(self._reference_at(shares)["f_ofl"] * shares).catch + 1e-300
+            if np.abs(catch / catch.sum() - wanted).max() < 1e-11:
+                break
+            shares = shares * wanted / (catch / catch.sum())
+            shares /= shares.sum()
+        return shares
+
+    @functools.cached_property
     def reference(self) -> dict[str, float]:
         """Reference points for this year's biology and selectivity. Yields are relative to R0."""
+        return self._reference_at(self.shares)
+
+    def _reference_at(self, shares: Floats) -> dict[str, float]:
         nature = self.nature
         found = single.reference_points(
-            self.conditions, nature.shares, nature.curve, nature.unfished, nature.layout.target.spr
+            self.conditions, shares, nature.curve, nature.unfished, nature.layout.target.spr
         )
         return dict(zip(outcomes.SCALARS, found.tolist(), strict=True))
 
@@ -82,7 +100,7 @@ class State:
 
     def catch_at(self, f: float) -> float:
         """The weight caught at a total fishing rate."""
-        return float(self.fished(f * self.nature.shares).catch.sum())
+        return float(self.fished(f * self.shares).catch.sum())
 
     def fished(self, f: Floats, shortfall: float = 0.0) -> "Year":
         """The year at each fleet's F."""
@@ -97,10 +115,9 @@ class State:
 
     def managed(self, catch: float) -> "Year":
         """The year in which the fleets share a total weight."""
-        layout, shares = self.nature.layout, self.nature.shares
-        if (allocation := layout.model.allocation) is not None:
-            split = np.array([allocation[fleet] for fleet in layout.structure.fleets])
-            return self.caught(catch * split / split.sum(), in_own_units=False)
+        if (allocation := self.nature.layout.allocation) is not None:
+            return self.caught(catch * allocation, in_own_units=False)
+        shares = self.shares
         rules, schedules, m, gears = self.conditions
         selected, weight = (
             (array[:, gears] * shares[:, None]).sum(axis=1, keepdims=True)

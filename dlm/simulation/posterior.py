@@ -10,7 +10,7 @@ import numpy as np
 
 from dlm.common.arrays import Floats, select_draws
 from dlm.common.errors import InputError
-from dlm.common.records import to_plain
+from dlm.common.records import merged, to_plain
 from dlm.models.age_settings import GROWTH_PRIORS, AgeSettings
 from dlm.models.xsss import XSSS
 from dlm.results.fit import Fit
@@ -29,6 +29,7 @@ class Posterior:
     """Equally weighted draws, and the data that they were fitted to."""
 
     stock: Stock
+    surveys: Mapping[str, Survey]
     #: `depletion` is that after the last catch.
     values: Mapping[str, Floats]
     #: True / reported catch: (year, draw), or (year, 1).
@@ -55,6 +56,11 @@ def arguments_from(fit: Fit, changes: Mapping[str, Any]) -> dict[str, Any]:
             "an operating model needs ages, so it takes a fit of XSSS. Fit one, starting from "
             "`dlm init xsss DIR`; any method can then be tested on it."
         )
+    if "catch" in changes or "f" in changes:
+        raise InputError(
+            "a fit supplies the history and the biology. Remove catch or f, and with it every "
+            "setting that should come from the fit: depletion, M, steepness, life_history, indices."
+        )
     if not fit.converged:
         raise InputError("the fit did not converge, so its draws are not a posterior. Fit again.")
     values = select_draws(
@@ -68,10 +74,13 @@ def arguments_from(fit: Fit, changes: Mapping[str, Any]) -> dict[str, Any]:
     arguments |= {name: POSTERIOR for name in (*_PARAMETERS, "depletion") if name in draws}
     arguments |= {
         "r0": None,
+        "recruitment_deviations": to_plain(model.recruitment_deviations),
         "catch": model.stock,
         "past": "observed",
         "reported_catch": {"log_sd": float(model._catch_log_sds[-1])},
-        "_posterior": Posterior(model.stock, draws, model._catch_factor(values)),
+        "_posterior": Posterior(
+            model.stock, lasting["surveys"], draws, model._catch_factor(values)
+        ),
     }
     if fit.policy.rule:
         arguments["target"] = fit.policy.rule.target
@@ -81,17 +90,15 @@ def arguments_from(fit: Fit, changes: Mapping[str, Any]) -> dict[str, Any]:
     for index in model.stock.indices:
         survey = lasting["surveys"].get(index.name, Survey())
         indices[index.name] = _continuation(index, survey, model.ofl_year)
-    given = changes.get("indices", {})
-    if not isinstance(given, Mapping):
-        raise InputError(f"indices: should be a table by name, not {given!r}.")
-    for name, change in given.items():
-        merges = name in indices and isinstance(change, Mapping)
-        indices[name] = _changed(indices[name], change) if merges else change
-    return {**arguments, **changes, "indices": indices}
+    given = changes.get("indices")
+    for name, change in given.items() if isinstance(given, Mapping) else ():
+        if isinstance(change, Mapping) and {"every", "first_year"} & change.keys():
+            indices.get(name, {}).pop("last_year", None)  # a schedule revives a lapsed index
+    return merged(arguments | {"indices": indices}, changes)
 
 
 def _continuation(index: Index, survey: Survey, next_year: int) -> dict[str, Any]:
-    """An index goes on at its usual spacing and recent error, unless it has missed two turns."""
+    """An index goes on at its usual spacing and recent error, unless it has missed three turns."""
     years = np.unique(index.years)
     every = int(np.median(np.diff(years[-6:]))) if len(years) > 1 else 1
     turns = max(-((int(years[-1]) - next_year) // every), 1)
@@ -105,9 +112,3 @@ def _continuation(index: Index, survey: Survey, next_year: int) -> dict[str, Any
     if turns > 3 or len(years) == 1:
         table["last_year"] = int(years[-1])
     return dict(table)
-
-
-def _changed(table: dict[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
-    """Giving a lapsed index a schedule revives it."""
-    revived = "every" in change or "first_year" in change
-    return {k: v for k, v in table.items() if not (revived and k == "last_year")} | dict(change)

@@ -20,7 +20,7 @@ _VERSION_KEY = "dlm_simulation_format_version"
 FAILURE_COLUMNS = ("scenario", "procedure", "replicate", "year", "cause")
 #: With more failures than this, results describe the fallback as much as the procedure.
 MANY_FAILURES = 0.1
-_MANY_REDRAWS = 0.1
+_NOTABLE_SHARE = 0.1
 
 Period = tuple[int, int] | None
 
@@ -51,7 +51,7 @@ class Simulation:
     def _of(cls, data: xr.Dataset, settings: Mapping[str, Any], warnings: tuple[str, ...]) -> Self:
         failures = pd.DataFrame(data.attrs.pop("failures"), columns=list(FAILURE_COLUMNS))
         result = cls(data=data, failures=failures, settings=settings, warnings=())
-        found = (*_failure_warnings(data, failures), *result._redraw_warnings(), *warnings)
+        found = (*_failure_warnings(data, failures), *result._cautions(), *warnings)
         return replace(result, warnings=found)
 
     @property
@@ -59,14 +59,25 @@ class Simulation:
         """The largest share of assessments that failed, for any scenario and procedure."""
         return 1 - float(self.data["assessment"].mean(["replicate", "year"]).min())
 
-    def _redraw_warnings(self) -> list[str]:
-        redraws = self.data["truth"].sel(parameter="redraws").mean("replicate").to_series()
-        return [
-            f"{scenario}: {share:.0%} of the stocks drawn could not have had the history and were "
-            "drawn again, which narrows the operating model's distributions."
-            for scenario, share in (redraws / (1 + redraws)).items()
-            if share > _MANY_REDRAWS
-        ]
+    def _cautions(self) -> tuple[str, ...]:
+        """About the operating models."""
+        truth = self.data["truth"]
+        redraws = truth.sel(parameter="redraws").mean("replicate").to_series()
+        capped = (truth.sel(parameter="f_ofl") >= self.data["max_f"]).mean("replicate").to_series()
+        return (
+            *(
+                f"{scenario}: {share:.0%} of the stocks drawn could not have had the history and "
+                "were drawn again, which narrows the operating model's distributions."
+                for scenario, share in (redraws / (1 + redraws)).items()
+                if share > _NOTABLE_SHARE
+            ),
+            *(
+                f"{scenario}: in {share:.0%} of replicates the true OFL is the catch at max_f, "
+                "which is too low to reach the target. Check selectivity against maturity."
+                for scenario, share in capped.items()
+                if share > _NOTABLE_SHARE
+            ),
+        )
 
     @property
     def years(self) -> tuple[int, int]:

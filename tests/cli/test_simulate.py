@@ -127,3 +127,12 @@ def test_a_bad_file_gets_one_message_and_writes_nothing(path, old, new, message)
     assert message in result.stderr
     assert "experiment.toml" in result.stderr
     assert not path.with_name("experiment-results").exists()
+
+
+@pytest.mark.parametrize(
+    ("base", "change", "buffer"),
+    [("buffer = 1", "p_star = 0.4", None), ("p_star = 0.45", "buffer = 0.5", 0.5)],
+)
+def test_a_scenario_may_swap_a_buffer_for_p_star(path, base, change, buffer):
+    path.write_text(f'{FILE}advice.{base}\n[scenarios.a.procedures."=<b>own"]\nadvice.{change}')
+    assert dlm.read_experiment(path).scenarios["a"].procedures["=<b>own"].advice.buffer == buffer

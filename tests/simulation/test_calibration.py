@@ -94,3 +94,15 @@ def test_the_interval_of_the_buffer_covers_about_as_stated():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         calibrate(Experiment(operating_model(), yearly(noisy(1)), replicates=2), **options)
+
+
+def test_steep_curves_are_not_misread_between_the_points_of_the_grid():
+    model, biases = operating_model(**SHORT), {"a": 1.1, "b": 2.3}
+    scenarios = {name: Scenario(model, yearly(noisy(0.1, bias))) for name, bias in biases.items()}
+    found = calibrate(
+        Experiment(scenarios, years=10, replicates=15), workers=1, buffers=[0.3, 0.5]
+    ).buffers
+    log_error = 0.1 * np.sqrt(0.24 / 150) / stats.norm.pdf(stats.norm.ppf(0.4))
+    for name, bias in biases.items():
+        exact = np.exp(0.1 * stats.norm.ppf(0.4)) / bias
+        assert found["buffer"]["noisy", name] == pytest.approx(exact, rel=4 * log_error)

@@ -13,6 +13,7 @@ from dlm.simulation.conditioning import condition
 from dlm.simulation.layout import lay_out
 from dlm.simulation.streams import Streams
 
+pytestmark = pytest.mark.filterwarnings("ignore:The fit. it has a catch_multiplier")
 STEADY, VARYING = {"log_sd": 0}, {"log_sd": 0.4}
 
 
@@ -79,12 +80,12 @@ def test_an_index_can_be_changed_or_revived(fit):
     changes = {
         "survey": {"log_se": 0.4},
         "lapsed": {"every": 3},
-        "new": {"log_se": 0.1, "first_year": 2022},
+        "new": {"log_se": 0.1},
     }
     simulate(OperatingModel.from_fit(fit, recruitment=STEADY, indices=changes), Spy(), years=7)
     lapsed, new, survey = Spy.seen[-1][1].indices
     assert lapsed.years[3:].tolist() == [2021, 2024]
-    assert new.years[0] == 2022
+    assert new.years[0] == 2021
     assert survey.log_se.tolist() == [0.1] * 5 + [0.4] * 3
 
 
@@ -118,3 +119,22 @@ def test_other_fits_are_refused(fit):
     failed = dataclasses.replace(fit, diagnostics={"converged": False})
     with pytest.raises(InputError, match="did not converge"):
         OperatingModel.from_fit(failed, recruitment=STEADY)
+
+
+def test_a_change_leaves_the_rest_of_the_fit(fit):
+    model = OperatingModel.from_fit(
+        fit,
+        recruitment=STEADY,
+        past="simulated",
+        fleets={"catch": {"selectivity": {"l50": 20, "l95": 25}}},
+        life_history={"k": 0.3},
+        reported_catch={"multiplier": 0.5},
+    )
+    assert model.fleets["catch"].blocks[0].selectivity.l50 == 35
+    assert (model.life_history.k, model.life_history.linf) == (0.3, 50)
+    assert (model.reported_catch.log_sd, model.reported_catch.multiplier) == (0.1, 0.5)
+    data = only(simulate(model, Spy(), years=1, replicates=1))
+    ratios = data["catch"][0, :30] / Spy.seen[0][1].total_catch
+    assert float(ratios.median()) == pytest.approx(2 * 1.3, rel=4 * 0.1)
+    with pytest.raises(InputError, match="would not continue its real values"):
+        OperatingModel.from_fit(fit, recruitment=STEADY, indices={"survey": {"units": "numbers"}})

@@ -86,3 +86,10 @@ def test_an_assessment_sees_nothing_of_its_own_year_or_the_lag(lag):
     assert Spy.seen[-1][0] == 2026
     assert stock.indices[0].years[-1] == 2025 - lag
     np.testing.assert_allclose(stock.total_catch[-5:], [30] * (5 - lag) + [20] * lag)
+
+
+def test_the_first_fallback_is_the_reported_catch_and_not_the_true_one():
+    data = only(
+        simulate(operating_model(reported_catch={"multiplier": 0.5}), lambda data: data.last_limit)
+    )
+    np.testing.assert_allclose(data["acl"].dropna("year"), 100)

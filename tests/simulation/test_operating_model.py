@@ -206,3 +206,24 @@ def test_a_steepness_above_one_suits_ricker_alone():
 def test_bad_settings_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
         simulate(operating_model(**changes))
+
+
+def test_the_true_ofl_is_that_of_the_allocation():
+    def run(**changes):
+        return only(simulate(operating_model(spr_target=0.5, **TWO_FLEETS, **changes), years=3))
+
+    by_catch, by_f = run(allocation={"trawl": 0, "line": 1}), run(fleet_shares={"line": 1})
+    np.testing.assert_allclose(by_catch["ofl"], by_f["ofl"], rtol=1e-9)
+    mixed = run(allocation={"trawl": 0.4, "line": 0.6})
+    np.testing.assert_allclose(
+        mixed["f"].sel(year=2021), mixed["truth"].sel(parameter="f_ofl"), rtol=1e-8
+    )
+
+
+def test_trying_for_more_than_the_ofl_is_overfishing_even_if_max_f_prevents_it():
+    model = operating_model(
+        steepness=0.85, depletion=0.6, fleets={"catch": {"selectivity": {"l50": 44, "l95": 48}}}
+    )
+    with pytest.warns(dlm.DlmWarning, match="catch at max_f"):
+        result = simulate(model, lambda data: 10 * data.true_ofl, years=2)
+    assert result.measures()["p_overfishing"].sel(statistic="value") == 1

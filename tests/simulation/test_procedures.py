@@ -190,6 +190,10 @@ def test_memory_lasts_through_one_replicate_and_nothing_outlasts_it():
             lambda: simulate(operating_model(fleets={"catch": {"units": "numbers"}}), xdbsra()),
             "in numbers",
         ),
+        (
+            lambda: simulate(operating_model(), advice={"fixed_catch": {2020: 5}}),
+            "year of management",
+        ),
         (lambda: Experiment(operating_model()), "at least one procedure"),
         (lambda: simulate(operating_model(), years=1000, replicates=100_000), "above the limit"),
         (
@@ -201,3 +205,14 @@ def test_memory_lasts_through_one_replicate_and_nothing_outlasts_it():
 def test_bad_settings_are_refused_before_the_run(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_methods_called_by_one_function_keep_their_own_years():
+    methods, seen = [Method("dcac", **PRIORS), xdbsra(depletion_year=2000), xdbsra()], Spy().seen
+
+    def spying(data):
+        Spy.seen.append([method(data)._depletion_year for method in methods])
+        return 1.0
+
+    simulate(operating_model(), spying, years=2, replicates=1)
+    assert seen == [[2021, 2000, 2021]] * 2

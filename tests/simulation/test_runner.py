@@ -165,3 +165,32 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(serial, tmp_pa
     assert (tmp_path / "died").exists()
     xr.testing.assert_identical(result.data, serial.data)
     xr.testing.assert_identical(by_address.data, serial.data)
+
+
+def test_an_object_is_known_by_its_slots_and_all_its_methods():
+    source = """
+import pathlib
+FILE = pathlib.Path("a")
+class Rule:
+    __slots__ = ("share",)
+    def __init__(self): self.share = 0.5
+    @staticmethod
+    def floor(): return 10
+    @property
+    def cap(self): return 90
+    def __call__(self, data): return FILE
+rule = Rule()
+"""
+
+    def digest(text):
+        exec(text, defined := {"__name__": "rules"})
+        return describe_function(defined["rule"])["digest"]
+
+    edits = [
+        ("0.5", "2"),
+        ("10", "11"),
+        ("90", "91"),
+        ('"a"', '"b"'),
+        ("Rule()", "Rule(); rule.share = 3"),
+    ]
+    assert len({digest(source), digest(source), *(digest(source.replace(*e)) for e in edits)}) == 6

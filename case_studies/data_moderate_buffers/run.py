@@ -1,0 +1,86 @@
+"""Do the category buffers prevent overfishing? Wetzel (2016), chapter 2."""
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import causes
+import figures
+import pandas as pd
+from design import BUFFERS, METHODS, SCENARIOS, SPECIES, YEARS, scenario
+from matplotlib.figure import Figure
+from study import Study, main
+
+from dlm.report import plot_risk_curve
+from dlm.simulation import Experiment, calibrate, summarise
+
+STATUS_TABLES = {"flatfish": "2.4", "rockfish": "2.6"}
+CATCH_TABLES = {"flatfish": "2.5", "rockfish": "2.7"}
+
+
+def tables(study: Study) -> None:
+    scenarios = {f"{s} {name}": scenario(SPECIES[s], name) for s in SPECIES for name in SCENARIOS}
+    replicates = study.replicates or 100
+    result = study.run(Experiment(scenarios, years=YEARS, replicates=replicates), "tables")
+    measures, share = result.measures(), result.by_replicate()["catch_ofl"]
+    columns = [
+        (STATUS_TABLES, "below target", measures["p_below_target"]),
+        (STATUS_TABLES, "overfished", measures["p_overfished"]),
+        (STATUS_TABLES, "extinct", measures["p_extinct"]),
+        (CATCH_TABLES, "median", measures["catch_ofl"]),
+        (CATCH_TABLES, "2.5%", summarise(share, 0.025)),
+        (CATCH_TABLES, "97.5%", summarise(share, 0.975)),
+        (
+            {"flatfish": "figure 2.3", "rockfish": "figure 2.8"},
+            "overfishing",
+            measures["p_overfishing"],
+        ),
+    ]
+    rows = [
+        (
+            table[row.split()[0]],
+            row,
+            f"{name} {label}",
+            *100 * found.sel(scenario=row, procedure=name).to_numpy(),
+        )
+        for table, label, found in columns
+        for row in scenarios
+        for name in measures["procedure"].to_numpy()
+    ]
+    study.compare(sorted(rows, key=lambda row: row[0]), replicates)
+    figures.draw(study, result)
+
+
+def buffers(study: Study) -> None:
+    """Each method's buffer, with the four scenarios of a life history weighted equally."""
+    replicates, found = study.replicates or 40, []
+    figure = Figure(figsize=(13, 6.4), layout="constrained")
+    axes = figure.subplots(2, 4, sharex=True, sharey=True)
+    for row, (name, species) in zip(axes, SPECIES.items(), strict=True):
+        scenarios = {key: scenario(species, key, perfect=False) for key in SCENARIOS}
+        experiment = Experiment(scenarios, years=YEARS, replicates=replicates)
+        folder = study.progress(f"buffers-{name}")
+        result = calibrate(experiment, folder, workers=study.workers, buffers=(0.45, 0.7))
+        print(name, result, sep="\n")
+        fresh = (
+            result.confirmation.drop(columns="buffer").add_prefix("fresh_").assign(scenario="all")
+        )
+        table = result.buffers.join(fresh.set_index("scenario", append=True)).reset_index()
+        table.insert(2, "in_use", table["procedure"].map(BUFFERS))
+        found.append(table.assign(replicates=replicates))
+        found[-1].insert(0, "life_history", name)
+        for ax, method in zip(row, METHODS, strict=True):
+            plot_risk_curve(result, method, ax=ax).axvline(BUFFERS[method], color="k", ls=":")
+            ax.text(
+                0.03, 0.97, f"{name}, {method}", transform=ax.transAxes, va="top", weight="bold"
+            )
+            ax.label_outer()
+            if ax is not axes[0, 0]:
+                ax.get_legend().remove()
+    study.write(pd.concat(found), "buffers.csv")
+    study.save(figure, "buffers")
+
+
+if __name__ == "__main__":
+    main(__file__, __doc__, {"tables": tables, "causes": causes.run, "buffers": buffers})
