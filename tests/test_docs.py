@@ -30,6 +30,10 @@ def case(page):
 @pytest.mark.parametrize("page", [case(p) for p in PAGES if commands(p) or blocks(p, "python")])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    for text in blocks(page, "toml"):
+        if named := re.match(r"# (\S+\.toml)\n", text):
+            Path(named[1]).parent.mkdir(exist_ok=True)
+            Path(named[1]).write_text(text, encoding="utf-8")
     for arguments in commands(page):
         result = run(*arguments)
         assert result.exit_code == 0, result.stderr

@@ -24,3 +24,16 @@ def test_missing_data_lead_to_the_instructions(tmp_path):
     result = run_python(REAL_STOCKS / "run.py", "--data", tmp_path, "--out", tmp_path)
     assert result.returncode == 2
     assert "says where to get them" in result.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["data_moderate_buffers"])
+def test_a_simulation_study_runs_and_covers_every_published_value(name, tmp_path):
+    home = REAL_STOCKS.with_name(name)
+    result = run_python(home / "run.py", "--replicates", 1, "--workers", 1, "--out", tmp_path)
+    assert result.returncode == 0, result.stderr
+    fresh, kept = (pd.read_csv(folder / "comparison.csv") for folder in (tmp_path, home))
+    assert fresh.iloc[:, :4].equals(kept.iloc[:, :4])
+    assert fresh["ours"].notna().all()
+    assert kept["published"].count() == len(pd.read_csv(home / "published.csv"))
+    assert {path.name for path in tmp_path.glob("*.png")} <= {path.name for path in home.iterdir()}
