@@ -1,6 +1,7 @@
-"""What the simulation studies share: their command line, and the form of comparison.csv."""
+"""What the simulation studies share: a command line, comparison.csv, and growth as papers give it."""
 
 import argparse
+import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -14,6 +15,16 @@ import dlm
 from dlm.simulation import Experiment, Simulation
 
 KEYS = ["table", "row", "column"]
+
+
+def growth(ages: tuple[float, float], lengths: tuple[float, float], k: float) -> dict[str, float]:
+    """From the lengths at two ages to linf and t0."""
+    linf = lengths[0] + (lengths[1] - lengths[0]) / -math.expm1(-k * (ages[1] - ages[0]))
+    return {"linf": linf, "k": k, "t0": ages[0] + math.log(1 - lengths[0] / linf) / k}
+
+
+def logistic(l50: float, slope: float) -> dict[str, float]:
+    return {"l50": l50, "l95": l50 + math.log(19) / slope}
 
 
 @dataclass(frozen=True)

@@ -8,21 +8,21 @@ if TYPE_CHECKING:
     from dlm.inference.pymc_ais import sample_ais
     from dlm.io import Assessment, import_ss3, load, read_assessment, read_stock
     from dlm.io.experiment import read_experiment
-    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, Model
+    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, CatchAtAge, Model
     from dlm.results import Comparison, Ensemble, Fit, compare
-    from dlm.stock import Curve, Fleet, Index, LifeHistory, Stock, Survey
+    from dlm.stock import Composition, Curve, Fleet, Index, LifeHistory, Stock, Survey
 
 # Names are imported on first use, which keeps the command line quick to start.
 _HOMES = {
     "dlm.common.errors": ("DlmWarning", "InputError"),
     "dlm.io": ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"),
     "dlm.io.experiment": ("read_experiment",),
-    "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "Model"),
+    "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "CatchAtAge", "Model"),
     "dlm.results": ("Comparison", "Ensemble", "Fit", "compare"),
     "dlm.inference.pymc_ais": ("sample_ais",),
-    "dlm.stock": ("Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"),
+    "dlm.stock": ("Composition", "Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"),
 }
-_SUBPACKAGES = ("advice", "diagnostics", "priors", "report", "simulation")
+_SUBPACKAGES = ("advice", "diagnostics", "priors", "reference_points", "report", "simulation")
 
 __all__ = [
     "DBSRA",
@@ -30,7 +30,9 @@ __all__ = [
     "XDBSRA",
     "XSSS",
     "Assessment",
+    "CatchAtAge",
     "Comparison",
+    "Composition",
     "Curve",
     "DlmWarning",
     "Ensemble",

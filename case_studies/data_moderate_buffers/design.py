@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from study import growth, logistic
+
 from dlm import LifeHistory
 from dlm.priors import Beta, LogNormal
 from dlm.simulation import Method, OperatingModel, Procedure, Scenario
@@ -11,16 +13,6 @@ METHODS = ("DCAC", "DB-SRA", "XDB-SRA", "XSSS")
 BUFFERS = {"DCAC": 0.69, "DB-SRA": 0.69, "XDB-SRA": 0.83, "XSSS": 0.83}
 SCENARIOS = ("T_at", "T_below", "D_below", "DP_below")
 YEARS = 25
-
-
-def growth(ages: tuple[float, float], lengths: tuple[float, float], k: float) -> dict[str, float]:
-    """From the lengths at two ages, as in Table 2.1, to linf and t0."""
-    linf = lengths[0] + (lengths[1] - lengths[0]) / -math.expm1(-k * (ages[1] - ages[0]))
-    return {"linf": linf, "k": k, "t0": ages[0] + math.log(1 - lengths[0] / linf) / k}
-
-
-def logistic(l50: float, slope: float) -> dict[str, float]:
-    return {"l50": l50, "l95": l50 + math.log(19) / slope}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -73,7 +73,8 @@ def init(
     method: Annotated[
         str,
         typer.Argument(
-            metavar="METHOD", help="dcac, dbsra, xdbsra, xsss, simulation or calibration."
+            metavar="METHOD",
+            help="dcac, dbsra, xdbsra, xsss, catch_at_age, simulation or calibration.",
         ),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
@@ -101,7 +102,7 @@ def check(
 @app.command()
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Assessment files.")],
-    engine: Annotated[str | None, typer.Option(metavar="E", help="mc, ais or mcmc.")] = None,
+    engine: Annotated[str | None, typer.Option(metavar="E", help="mc, ais, mcmc or map.")] = None,
     seed: Seed = None,
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Effective posterior draws, at least.")

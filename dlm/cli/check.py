@@ -20,6 +20,7 @@ def check_file(path: Path) -> None:
     for note in model.stock.notes:
         say(wrapped(note, "  "))
     _show_data(model.stock)
+    _show_samples(model.stock)
     _show_priors(model)
     say(f"\nAdvice from {model.ofl_year}: {assessment.policy.describe(model._category)}.")
     tell_warnings(model.warnings)
@@ -46,6 +47,17 @@ def _show_data(stock: Stock) -> None:
             for index in stock.indices
         ]  # fmt: skip
         say(columns(("index", "years", "n", "values", "log_se", "timing"), described))
+
+
+def _show_samples(stock: Stock) -> None:
+    rows = [
+        (data.source, data.kind, f"{data.years[0]}-{data.years[-1]}", str(len(data.years)),
+         _span(data.bins), ("pooled", "two")[data.counts.shape[1] - 1], _span(data.sample_size))
+        for data in stock.compositions
+    ]  # fmt: skip
+    if rows:
+        say("\nCompositions")
+        say(columns(("source", "kind", "years", "n", "bins", "sexes", "sample size"), rows, left=2))
 
 
 def _span(values: np.ndarray) -> str:

@@ -10,6 +10,7 @@ _CHECKS = {
     "pareto_k": ", Pareto k {:.2f}",
     "r_hat": ", R-hat {:.3f}",
     "divergences": ", {:.0f} divergences",
+    "feasible_fraction": ", {:.1%} of prior draws feasible",
 }
 _ADVICE_HEADINGS = {
     "ofl": "OFL",
@@ -34,13 +35,8 @@ def show_estimates(fit: Fit) -> None:
         for name, wording in _CHECKS.items()
         if pd.notna(checks.get(name))
     )
-    say(
-        wrapped(
-            f"{verdict} ({fit.settings['engine']}, seed {fit.settings['seed']}): effective sample "
-            f"size {checks['ess']:,.0f}{tail}, {checks['feasible_fraction']:.1%}"
-            " of prior draws feasible"
-        )
-    )
+    how = f"{fit.settings['engine']}, seed {fit.settings['seed']}"
+    say(wrapped(f"{verdict} ({how}): {fit._sampling}{tail}"))
     rows = [
         (str(name), figure(row["median"], 4), figure(row["q025"]), figure(row["q975"]),
          figure(row["mcse_median"], 2))

@@ -13,7 +13,9 @@ EXAMPLES = Path(__file__).parent / "examples"
 def write_example(method: str, folder: Path) -> None:
     """Copy a method's example file and its data, replacing nothing."""
     available = {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
-    source = available.get(method.lower().replace("-", ""))
+    source = available.get(method.lower().replace("-", "")) or available.get(
+        method.lower().replace("-", "_")
+    )
     if source is None:
         raise unknown_name("method", method, available)
     content = tomllib.loads(source.read_text(encoding="utf-8"))

@@ -17,10 +17,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_FILE_BYTES = 20_000_000
 
 #: A quoted path, in which TOML would read the backslash of "data\new.csv" as an escape.
-_WINDOWS_PATH = re.compile(
-    r"^([ \t]*(?:catch|index|index_errors|folders|fit|assessment|function)[ \t]*=)(.*\\.*)$",
-    re.MULTILINE,
-)
+_PATH_KEYS = "catch|index|index_errors|ages|lengths|folders|fit|assessment|function"
+_WINDOWS_PATH = re.compile(rf"^([ \t]*(?:{_PATH_KEYS})[ \t]*=)(.*\\.*)$", re.MULTILINE)
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

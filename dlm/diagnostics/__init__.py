@@ -1,6 +1,7 @@
 """Checks of a fit. Each takes a `Fit` and returns a `Diagnostic`; `diagnose` runs them all."""
 
 from dlm.common.progress import progress_bar
+from dlm.diagnostics.compositions import composition_fit
 from dlm.diagnostics.information import index_contrast, prior_movement
 from dlm.diagnostics.peels import hindcast, retrospective
 from dlm.diagnostics.record import Diagnostic
@@ -17,6 +18,7 @@ _CHECKS = (
     hindcast,
     runs_test,
     posterior_predictive,
+    composition_fit,
 )
 
 
@@ -32,6 +34,7 @@ def diagnose(fit: Fit, *, progress: bool | None = None) -> dict[str, Diagnostic]
 
 __all__ = [
     "Diagnostic",
+    "composition_fit",
     "depletion_sensitivity",
     "diagnose",
     "dynamics_sensitivity",

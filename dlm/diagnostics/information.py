@@ -25,6 +25,8 @@ def prior_movement(fit: Fit) -> Diagnostic:
     """
     title, priors = "Prior, post-model and posterior", model_of(fit)._free_priors
     names = [name for name in priors if "[" not in name]
+    if model_of(fit)._category == 1:
+        return Diagnostic(title, "not applicable", "Compositions are meant to move the priors.")
     if not names:
         return Diagnostic(title, "not applicable", "Every parameter is fixed.")
     table = pd.DataFrame(
@@ -69,6 +71,8 @@ def index_contrast(fit: Fit) -> Diagnostic:
     title = "Information in the index"
     if fit.model._likelihood is None:
         return needs_an_index(title)
+    if model_of(fit)._category == 1:
+        return Diagnostic(title, "not applicable", "Compositions inform status too.")
     before, after = (
         fit.summary(stage).loc[["depletion_final"]].iloc[0] for stage in ("post_model", "posterior")
     )

@@ -23,7 +23,7 @@ def retrospective(fit: Fit, peels: int = 5) -> Diagnostic:
     """
     title, model = "Retrospective bias", model_of(fit)
     _check_peels(peels)
-    if model._likelihood is None:
+    if model._likelihood is None and model._category != 1:
         return needs_an_index(title)
     last, needed = model.stock.last_year, (model._depletion_year or 0) - 1
     ends = range(last - 1, max(last - peels, model.stock.first_year + 1) - 1, -1)
@@ -96,7 +96,7 @@ def hindcast(fit: Fit, peels: int = 5) -> Diagnostic:
         if not (peel := refit(fit, with_data_through(model.stock.last_year, year - 1))):
             failed.append(year)
         else:
-            abundance, values = model._abundance(peel._sample.values), peel._sample.values
+            abundance, values = model._abundance_from(peel._sample), peel._sample.values
             for row in testable.index[testable["year"] == year]:
                 if (name := f"q[{observed['index'][row]}]") in values:
                     observed.loc[row, "predicted"] = peel._sample.median(

@@ -29,7 +29,10 @@ def refit(fit: Fit, variant_fn: Callable[[Model], Model]) -> Fit | None:
     """A fit of a variant with the default engine, or None if it is invalid or does not converge."""
     try:
         with quietly():
-            result = variant_fn(model_of(fit)).fit(seed=fit.settings["seed"], **_SETTINGS)
+            variant = variant_fn(model_of(fit))
+            # The median of a Laplace approximation is exact with few draws.
+            settings = dict(_SETTINGS, draws=200) if "map" in variant._engines else _SETTINGS
+            result = variant.fit(seed=fit.settings["seed"], **settings)
     except InputError:
         return None
     return result if result.converged else None
@@ -43,9 +46,19 @@ def with_data_through(catch_year: int, index_year: int) -> Callable[[Model], Mod
     """Cut the data by calendar year."""
 
     def cut(model: Model) -> Model:
+        sample_year = min(catch_year, index_year)
         stock, index = model.stock, model.stock.index
         kept = index[index["year"] <= index_year]
         catch = stock.catch[np.asarray(stock.years <= catch_year)]
-        return model._with_stock(Stock(catch, kept, name=stock.name, units=stock.units))
+        sources = {*stock.fleets, *kept["index"]}
+        samples = [
+            c
+            for data in stock.compositions
+            if data.source in sources
+            for c in data._through(sample_year)
+        ]
+        return model._with_stock(
+            Stock(catch, kept, compositions=samples, name=stock.name, units=stock.units)
+        )
 
     return cut

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -85,8 +86,8 @@ class Run:
     causes: Counter[int]
     diagnostics: dict[str, float]
     problems: tuple[str, ...]
-    #: The final importance sample, from which a fit to similar data may start.
-    batch: Batch | None = None
+    #: What a fit to similar data may start from: the final `Batch`, or a mode.
+    start: Any = None
 
 
 class Sampler:
@@ -188,7 +189,7 @@ class Sampler:
             "rounds": rounds,
         }
         run = self.conclude(sample, diagnostics, (*problems, *self._shortfalls(batch)))
-        return replace(run, batch=batch)
+        return replace(run, start=batch)
 
     def _median_error(self, batch: Batch) -> float:
         assert self.goal.watched

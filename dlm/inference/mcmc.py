@@ -28,6 +28,8 @@ class Plan:
     draws: int
     tune: int
     progress_fn: ProgressFn
+    #: Whether NUTS should learn the main correlations, and not only each variable's scale.
+    correlated: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,16 @@ class Nuts:
         # a phase's length, so lengths are kept from being multiples of the dimension.
         dimension = len(points[0])
         draws, tune = (n + (dimension > 1 and n % dimension == 0) for n in (plan.draws, plan.tune))
-        reports = "progress_callback" in inspect.signature(nutpie.sample).parameters
+        accepted = inspect.signature(nutpie.sample).parameters
+        extras: dict[str, Any] = (
+            {"progress_callback": report} if "progress_callback" in accepted else {}
+        )
+        if plan.correlated:
+            extras |= (
+                {"adaptation": "low_rank"}
+                if "adaptation" in accepted
+                else {"low_rank_modified_mass_matrix": True}
+            )
         plan.progress_fn("Sampling", 0.0)
         trace = nutpie.sample(
             dataclasses.replace(compiled, initial_point_func=starting_point),
@@ -122,7 +133,7 @@ class Nuts:
             store_divergences=True,
             save_warmup=False,
             progress_bar=False,
-            **({"progress_callback": report} if reports else {}),
+            **extras,
         )
         if trace["sample_stats"]["diverging"].shape != (plan.chains, draws):
             raise KeyboardInterrupt  # nutpie returns what it has when it is interrupted

@@ -14,8 +14,11 @@ from dlm.common.files import PathLike
 from dlm.common.records import Fraction, Integer, Record
 from dlm.io.tables.catch import catch_from_table, fill_gaps
 from dlm.io.tables.cells import read_grid
+from dlm.io.tables.compositions import compositions_from_table
 from dlm.io.tables.indices import indices_from_table
 from dlm.io.tables.table import Table, find_table
+from dlm.stock.composition import Composition
+from dlm.stock.index import Index
 from dlm.stock.stock import Stock
 
 
@@ -38,6 +41,8 @@ class DataFiles(Record):
     catch: FileName
     index: FileName | None = None
     index_errors: FileName | None = None
+    ages: FileName | None = None
+    lengths: FileName | None = None
     name: str | None = None
     units: str | None = None
     stock: str | None = None
@@ -52,6 +57,8 @@ class DataFiles(Record):
     catch_sheet: str | None = None
     index_sheet: str | None = None
     index_errors_sheet: str | None = None
+    ages_sheet: str | None = None
+    lengths_sheet: str | None = None
 
     def _check(self) -> None:
         for key in ("index_errors", "indices", "timing", "error_type", "index_sheet"):
@@ -60,7 +67,7 @@ class DataFiles(Record):
 
     def paths(self, folder: Path) -> tuple[Path, ...]:
         """The files that are read."""
-        named = (self.catch, self.index, self.index_errors)
+        named = (self.catch, self.index, self.index_errors, self.ages, self.lengths)
         return tuple(locate(name, folder) for name in named if name is not None)
 
     def read(self, folder: Path) -> Stock:
@@ -73,18 +80,41 @@ class DataFiles(Record):
             stock = _stock_or_hint(catch)
         notes = [_note(self.catch, table)]
         labels = table.labels | {k: v for k in ("name", "units") if (v := getattr(self, k))}
-        if self.index is None:
-            return Stock(stock.catch, None, notes=notes, **labels)
+        index = None
+        samples: list[Composition] = []
+        if self.index is not None:
+            index = self._indices(self.index, folder, stock, notes)
+        for kind, name, sheet in (
+            ("age", self.ages, self.ages_sheet),
+            ("length", self.lengths, self.lengths_sheet),
+        ):
+            if name is not None:
+                with located(name):
+                    table = self._table(name, folder, sheet, f"{kind}s")
+                    rows = self._within_years(
+                        compositions_from_table(table, kind).set_index("year"), table
+                    )
+                    samples += Stock(
+                        stock.catch, index, compositions=rows.reset_index()
+                    ).compositions
+                notes.append(_note(name, table))
+        name, units = (labels.get(key, "") for key in ("name", "units"))
+        return Stock(stock.catch, index, compositions=samples, name=name, units=units, notes=notes)
+
+    def _indices(
+        self, name: str, folder: Path, stock: Stock, notes: list[str]
+    ) -> tuple[Index, ...]:
         errors = None
         if self.index_errors is not None:
             with located(self.index_errors):
                 errors = self._table(
                     self.index_errors, folder, self.index_errors_sheet, "index_errors"
                 )
-        with located(self.index):
-            table = self._table(self.index, folder, self.index_sheet, "index")
+        with located(name):
+            table = self._table(name, folder, self.index_sheet, "index")
             index = self._chosen(indices_from_table(table, errors, self.error_type), table)
-            return Stock(stock.catch, index, notes=[*notes, _note(self.index, table)], **labels)
+            notes.append(_note(name, table))
+            return Stock(stock.catch, index).indices
 
     def _table(self, name: str, folder: Path, sheet: str | None, hint: str) -> Table:
         grid = read_grid(locate(name, folder), sheet, hint, self.encoding)
@@ -130,6 +160,8 @@ def read_stock(catch: PathLike, index: PathLike | None = None, **options: Any) -
         same file as `catch`.
     index_errors
         A file of errors with the same headings as `index`, as JABBA uses.
+    ages, lengths
+        Files of samples: columns year, source, optionally sex and sample_size, and the bins.
     name, units
         Labels for results.
     stock
@@ -146,7 +178,7 @@ def read_stock(catch: PathLike, index: PathLike | None = None, **options: Any) -
         "." or ",", where a file leaves it ambiguous.
     encoding
         A code page such as "cp1251", where the guess garbles names.
-    catch_sheet, index_sheet, index_errors_sheet
+    catch_sheet, index_sheet, index_errors_sheet, ages_sheet, lengths_sheet
         Which sheet of a workbook to read.
     """
     return DataFiles._from_table({"catch": catch, "index": index, **options}).read(Path())

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
+from dlm.stock.composition import KINDS, as_frame
 from dlm.stock.stock import Stock
 
 ASSESSMENT_FILE, CATCH_FILE, INDEX_FILE = "assessment.toml", "catch.csv", "index.csv"
@@ -24,6 +25,12 @@ def assessment_files(stock: Stock, tables: Mapping[str, Mapping[str, Any]]) -> d
     if stock.indices:
         files[INDEX_FILE] = csv_text(stock.index)
     names = {"catch": CATCH_FILE} | ({"index": INDEX_FILE} if stock.indices else {})
+    for kind in KINDS:
+        if samples := [data for data in stock.compositions if data.kind == kind]:
+            keys = ["source", "year", "sex", "sample_size"]
+            wide = as_frame(samples).pivot(index=keys, columns="bin", values="count")
+            names[f"{kind}s"] = f"{kind}s.csv"
+            files[f"{kind}s.csv"] = csv_text(wide.rename(columns=str).reset_index())
     document = tomlkit.document()
     document["data"] = _section({**data, **names, "fleets": list(stock.fleets), "decimal": "."})
     for key, table in tables.items():

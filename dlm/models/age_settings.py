@@ -54,6 +54,8 @@ class AgeSettings(Record):
     linf_male: PriorLike | None = prior_on(parameters.ASYMPTOTIC_LENGTH, default=None)
     k_male: PriorLike | None = prior_on(parameters.GROWTH_RATE, default=None)
     t0_male: PriorLike | None = prior_on(parameters.AGE_AT_ZERO_LENGTH, default=None)
+    young_length: PriorLike | None = prior_on(parameters.YOUNG_LENGTH, default=None)
+    young_length_male: PriorLike | None = prior_on(parameters.YOUNG_LENGTH, default=None)
 
     @property
     def _max_f(self) -> float:
@@ -68,6 +70,10 @@ class AgeSettings(Record):
             raise InputError(
                 'with "pope", max_f and initial_f are harvest rates and must be below 1.'
             )
+        if (self.young_length or self.young_length_male) and (
+            self.life_history.young_age is None or self.t0 or self.t0_male
+        ):
+            raise InputError("young_length replaces t0, and needs life_history's young_age.")
         top = self.life_history.bin_middles[-1]
         for name in ("linf", "linf_male"):
             if isinstance(prior := getattr(self, name), Prior) and prior.quantile(0.99) > top:
@@ -76,12 +82,22 @@ class AgeSettings(Record):
                     "life_history's linf on the prior, or give length_bins."
                 )
 
-    def _lay_out(self, stock: Stock, surveys: Mapping[str, Survey]) -> AgeStructure:
-        own = (self.life_history.male, self.M_male, self.linf_male, self.k_male, self.t0_male)
-        sexes = 2 if any(value is not None for value in own) else 1
+    def _lay_out(
+        self, stock: Stock, surveys: Mapping[str, Survey], with_samples: bool = False
+    ) -> AgeStructure:
+        gears = (*self.fleets.values(), *surveys.values())
+        curves = [
+            c for gear in gears for c in (gear.selectivity, *(b.selectivity for b in gear.blocks))
+        ]
+        of_males = [
+            self.life_history.male,
+            *(getattr(self, f"{name}_male") for name in ("M", *GROWTH_PARAMETERS)),
+            *(getattr(curve, "male", None) for curve in curves),
+            *(data for data in stock.compositions if with_samples and data.counts.shape[1] == 2),
+        ]
         return lay_out(
-            stock, self.life_history, sexes, self.fleets, surveys, self.recruitment_deviations,
-            self.subseasons,
+            stock, self.life_history, 2 if any(item is not None for item in of_males) else 1,
+            self.fleets, surveys, self.recruitment_deviations, self.subseasons, with_samples,
         )  # fmt: skip
 
     def _rules_for(self, structure: AgeStructure) -> Rules:

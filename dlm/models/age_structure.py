@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from dlm.common.arrays import Floats
+from dlm.common.arrays import Floats, Ints
 from dlm.common.errors import InputError, list_years, located, unknown_name
 from dlm.dynamics.age_structured.history import History
-from dlm.dynamics.age_structured.outcomes import AVERAGED, MEASURES, Observations
+from dlm.dynamics.age_structured.outcomes import MEASURES, Moments, Observations
 from dlm.dynamics.age_structured.schedules import (
     NUMPY,
     Arithmetic,
+    Owner,
     Sampling,
     Schedules,
     build_schedules,
     by_length,
 )
+from dlm.dynamics.age_structured.year import AVERAGED
+from dlm.stock.composition import Composition
 from dlm.stock.curves import Curve
 from dlm.stock.gear import Fleet, Gear, Survey
 from dlm.stock.life_history import LifeHistory
@@ -39,6 +42,10 @@ class AgeStructure:
     fleets: tuple[str, ...]
     history: History
     observations: Observations
+    moments: Moments
+    #: For each composition, the gear and the moment of each sample.
+    sampled: tuple[Ints, ...]
+    sampled_at: tuple[Ints, ...]
 
     def schedules(self, growth: Mapping[str, Any], math_: Arithmetic = NUMPY) -> Schedules:
         """Schedules for draws of the growth parameters; one set if there are none."""
@@ -64,8 +71,12 @@ def lay_out(
     surveys: Mapping[str, Survey],
     deviations: Mapping[int, float],
     subseasons: int,
+    with_samples: bool,
 ) -> AgeStructure:
-    """Check the gears against the stock, and build the arrays."""
+    """Check the gears against the stock, and build the arrays.
+
+    `with_samples` lays out the compositions too, and gives every gear a row of its own.
+    """
     for kind, given, known in (
         ("fleet", fleets, stock.fleets),
         ("index", surveys, [index.name for index in stock.indices]),
@@ -74,12 +85,13 @@ def lay_out(
             if name not in known:
                 raise unknown_name(kind, name, known)
     names = tuple(sorted(stock.fleets))
-    table = _GearTable(life, {name: fleets.get(name, Fleet()) for name in names})
+    table = _GearTable(life, {name: fleets.get(name, Fleet()) for name in names}, with_samples)
     columns = []
     for name, fleet in table.fleets.items():
         with located(f"fleet {name!r}"):
-            columns.append([table.row(fleet, int(year), 0.5) for year in stock.years])
+            columns.append([table.row(name, fleet, int(year), 0.5) for year in stock.years])
     observations = _observations(stock, surveys, table, subseasons)
+    samples = _samples(stock, surveys, table, subseasons, stock.compositions * with_samples)
 
     earliest = stock.first_year - life.max_age
     if outside := [year for year in deviations if not earliest <= year <= stock.last_year + 1000]:
@@ -99,39 +111,43 @@ def lay_out(
         recruitment=multipliers(range(stock.first_year, stock.last_year + 2)),
         initial_numbers=np.tile(initial, sexes),
     )
-    structure = AgeStructure(life, sexes, tuple(table.rows), names, history, observations)
-    _check_schedules(structure, table.owners)
+    structure = AgeStructure(life, sexes, tuple(table.rows), names, history, observations, *samples)
+    _check_schedules(structure)
     return structure
 
 
 class _GearTable:
     """Numbers each distinct pair of a selectivity and a time of year."""
 
-    def __init__(self, life: LifeHistory, fleets: dict[str, Fleet]) -> None:
-        self.life, self.fleets = life, fleets
+    def __init__(self, life: LifeHistory, fleets: dict[str, Fleet], by_owner: bool) -> None:
+        self.life, self.fleets, self._by_owner = life, fleets, by_owner
         self.rows: dict[Sampling, int] = {}
-        self.owners: list[Curve] = []
 
-    def row(self, gear: Gear, year: int, time: float) -> int:
-        sampling = Sampling(self._curve(gear, year), time)
+    def row(self, name: str, gear: Gear, year: int, time: float) -> int:
+        curve, owner = self._curve(name, gear, year)
+        sampling = Sampling(curve, time, owner if self._by_owner else None)
         if sampling not in self.rows:
-            self.life.check_curve(sampling.curve)
-            if not np.isfinite(by_length(sampling.curve, self.life)).all():
+            self.life.check_curve(curve)
+            if not all(
+                np.isfinite(by_length(curve.of_sex(m), self.life)).all() for m in (False, True)
+            ):
                 raise InputError("the double normal is undefined: its peak is at an end bin.")
             self.rows[sampling] = len(self.rows)
-            self.owners.append(sampling.curve)
         return self.rows[sampling]
 
-    def _curve(self, gear: Gear, year: int) -> Curve:
+    def _curve(self, name: str, gear: Gear, year: int) -> tuple[Curve, Owner | None]:
         for _ in range(len(self.fleets) + 1):
             choice = gear.selectivity_in(year)
             if isinstance(choice, Curve):
-                return choice
+                block = next(
+                    (b.years[0] for b in gear.blocks if b.years[0] <= year <= b.years[1]), None
+                )
+                return choice, Owner(name, isinstance(gear, Fleet), block)
             if choice == "maturity":
-                return self.life.maturity
+                return self.life.maturity, None
             if choice not in self.fleets:
                 raise unknown_name("selectivity", choice, ["maturity", *self.fleets])
-            gear = self.fleets[choice]
+            name, gear = choice, self.fleets[choice]
         raise InputError("fleets copy each other's selectivity in a circle. Give one a curve.")
 
 
@@ -144,15 +160,17 @@ def _observations(
         selective = survey.units in ("weight", "numbers")
         for year, given in zip(index.years.tolist(), index.timing.tolist(), strict=True):
             timing = DEFAULT_TIMING if survey.averaged or np.isnan(given) else given
-            # Lengths are those at the start of the part of the year that holds the observation.
-            part = min(int(timing * subseasons + 1e-9), subseasons - 1)
             with located(f"index {index.name!r}"):
                 if selective and timing > 0 and year > stock.last_year:
                     raise InputError(
                         f"the value for {year} depends on that year's catch. Add the catch, or "
                         "give the index a timing of 0."
                     )
-                gears.append(table.row(survey, year, part / subseasons) if selective else 0)
+                gears.append(
+                    table.row(index.name, survey, year, _season(timing, subseasons))
+                    if selective
+                    else 0
+                )
             rows.append(year - stock.first_year)
             timings.append(AVERAGED if survey.averaged else timing)
             measures.append(MEASURES.index(survey.units))
@@ -160,11 +178,44 @@ def _observations(
     return Observations(whole(rows), np.array(timings, dtype=float), whole(gears), whole(measures))
 
 
-def _check_schedules(structure: AgeStructure, curves: list[Curve]) -> None:
+def _season(timing: float, subseasons: int) -> float:
+    """Lengths are those at the start of the part of the year that holds an observation."""
+    return min(int(timing * subseasons + 1e-9), subseasons - 1) / subseasons
+
+
+def _samples(
+    stock: Stock,
+    surveys: Mapping[str, Survey],
+    table: _GearTable,
+    subseasons: int,
+    compositions: tuple[Composition, ...],
+) -> tuple[Moments, tuple[Ints, ...], tuple[Ints, ...]]:
+    """A fleet is sampled through the year, and a survey at its usual time."""
+    gears, times = [], []
+    for data in compositions:
+        gear: Gear = table.fleets.get(data.source) or surveys.get(data.source, Survey())
+        timing = DEFAULT_TIMING
+        if isinstance(gear, Survey) and not gear.averaged:
+            (index,) = (index for index in stock.indices if index.name == data.source)
+            timing = float(np.median(np.nan_to_num(index.timing, nan=DEFAULT_TIMING)))
+        season = _season(timing, subseasons) if isinstance(gear, Survey) else 0.5
+        timing = timing if isinstance(gear, Survey) and not gear.averaged else AVERAGED
+        with located(f"{data.kind}s of {data.source!r}"):
+            gears.append(
+                np.array([table.row(data.source, gear, y, season) for y in data.years.tolist()])
+            )
+        times.append([(year - stock.first_year, timing) for year in data.years.tolist()])
+    positions = {time: i for i, time in enumerate(sorted({time for own in times for time in own}))}
+    rows = np.array([row for row, _ in positions], dtype=np.int64)
+    moments = Moments(rows, np.array([timing for _, timing in positions], dtype=float))
+    return moments, tuple(gears), tuple(np.array([positions[t] for t in own]) for own in times)
+
+
+def _check_schedules(structure: AgeStructure) -> None:
     with np.errstate(all="ignore"):
         schedules = structure.central_schedules
     if not all(np.isfinite(array).all() for array in schedules) or not schedules.spawning.max() > 0:
         raise InputError("life_history: no age produces spawn. Check maturity and fecundity.")
-    for curve, selected in zip(curves, schedules.selected[0], strict=True):
+    for (curve, _, _), selected in zip(structure.samplings, schedules.selected[0], strict=True):
         if not selected.max() > 1e-6:
             raise InputError(f"selectivity {curve._to_table()} selects no fish. Check its units.")

@@ -56,6 +56,7 @@ class Model(Record, ABC):
     label: ClassVar[str]
     #: Why a draw can be infeasible. `_evaluate` gives code 1 for the first, and so on.
     causes: ClassVar[tuple[str, ...]]
+    _engines: ClassVar[tuple[str, ...]] = ("mc", "ais", "mcmc")
 
     stock: Stock = dataclasses.field(metadata={CHECKED_BY_OWNER: True})
     _: KW_ONLY
@@ -92,10 +93,12 @@ class Model(Record, ABC):
         ----------
         engine
             "mc" draws from the prior, and is the default without an index. "ais", adaptive
-            importance sampling, is the default with one. "mcmc" samples the PyMC model.
+            importance sampling, is the default with one. "mcmc" samples the PyMC model. "map",
+            the mode with a Laplace approximation, is the default for the catch-at-age model.
         draws
             The smallest effective sample size, and the number of equally weighted draws in
-            `Fit.idata`. For "mcmc", the draws kept from all chains together.
+            `Fit.idata`. For "mcmc", the draws kept from all chains together. For "map", 1 gives
+            the mode alone.
         seed
             One seed gives one result, on any number of threads. By default a new one is chosen,
             and recorded.
@@ -139,8 +142,8 @@ class Model(Record, ABC):
             from dlm.models.symbolic.build import build_pymc
 
         return build_pymc(
-            self.stock, self.priors, self._catch_log_sds, self._likelihood, self._graph, name,
-            variables,
+            self.stock, self.priors, self._catch_log_sds, self._normal_vectors, self._likelihood,
+            self._graph, name, variables,
         )  # fmt: skip
 
     @functools.cached_property
@@ -152,7 +155,7 @@ class Model(Record, ABC):
                 flat.update({f"{field.name}[{name}]": prior for name, prior in value.items()})
             elif value is not None:
                 flat[field.name] = value
-        return flat
+        return flat | self._further_priors
 
     @property
     def priors(self) -> Mapping[str, Prior]:
@@ -202,12 +205,28 @@ class Model(Record, ABC):
         return {}
 
     @property
+    def _further_priors(self) -> dict[str, Prior]:
+        """Those that no field holds."""
+        return {}
+
+    @property
+    def _normal_vectors(self) -> dict[str, tuple[str, Any]]:
+        """Vectors of standard normal variables by name, with their dimension and its labels."""
+        return (
+            {"catch_error": ("catch_year", self.stock.years)} if self._catch_log_sds.any() else {}
+        )
+
+    @property
     def _likelihood(self) -> IndexLikelihood | None:
         return None
 
     def _abundance(self, values: Values) -> Floats:
         """What each index observation is proportional to: (observation, draw)."""
         return np.empty((0, len(values["ofl"])))
+
+    def _abundance_from(self, sample: Sample) -> Floats:
+        """The same, from a fit to the same catches but fewer observations."""
+        return self._abundance(sample.values)
 
     @property
     def _depletion_year(self) -> int | None:
@@ -233,6 +252,8 @@ class Model(Record, ABC):
             found += self._likelihood.cautions()
         elif self.stock.indices:
             found.append(f"{self.label} uses catch alone, so the index is ignored.")
+        if self.stock.compositions and self._category != 1:
+            found.append(f"{self.label} ignores the ages and lengths.")
         return found
 
     # Shared by all methods.

@@ -70,28 +70,59 @@ class IndexLikelihood:
         residuals, variances = self.log_values[:, None] - np.log(abundance), self.variances(values)
         results = {LOG_LIKELIHOOD: np.zeros(abundance.shape[1])}
         for number, (index, rows) in enumerate(zip(self.indices, self.rows, strict=True)):
-            precisions = 1 / variances[rows]
-            q_variance = 1 / precisions.sum(axis=0)
-            log_q = (precisions * residuals[rows]).sum(axis=0) * q_variance
-            deviance = (precisions * (residuals[rows] - log_q) ** 2 - np.log(precisions)).sum(
-                axis=0
+            deviance, log_q, q_variance = _integrate_q(
+                residuals[rows], 1 / variances[rows], self.log_q_priors[number]
             )
-            deviance += (len(index) - 1) * _LOG_2PI - np.log(q_variance)
-            if (prior := self.log_q_priors[number]) is not None:
-                mean, sd = prior
-                spread = q_variance + sd**2
-                deviance += (log_q - mean) ** 2 / spread + np.log(spread) + _LOG_2PI
-                log_q = (log_q * sd**2 + mean * q_variance) / spread
-                q_variance = q_variance * sd**2 / spread
             results[LOG_LIKELIHOOD] -= deviance / 2
             noise = np.sqrt(q_variance) * values["q_error"][number]
             results[f"q[{index.name}]"] = np.exp(log_q + noise)
         return results
 
+    def gradient(
+        self, abundance: Floats, values: Mapping[str, float]
+    ) -> tuple[float, Floats, dict[str, float]]:
+        """One draw's log density, and its gradient by abundance and by each added error.
+
+        Each is the mean, over q given the rest, of the gradient at a fixed q.
+        """
+        residuals, total = self.log_values - np.log(abundance), 0.0
+        by_log, by_name = np.empty(len(abundance)), {}
+        for index, rows, prior in zip(self.indices, self.rows, self.log_q_priors, strict=True):
+            name = f"added_sd[{index.name}]"
+            if name in values:
+                sd = index.log_se + values[name]
+                precisions, growth = 1 / sd**2, 2 * sd
+            else:
+                name = f"added_variance[{index.name}]"
+                precisions, growth = 1 / (index.log_se**2 + values[name]), np.ones(1)
+            deviance, log_q, q_variance = _integrate_q(residuals[rows], precisions, prior)
+            total -= float(deviance) / 2
+            by_log[rows] = precisions * (residuals[rows] - log_q)
+            by_variance = (by_log[rows] ** 2 + precisions * (precisions * q_variance - 1)) / 2
+            by_name[name] = float((by_variance * growth).sum())
+        return total, by_log / abundance, by_name
+
     def expected(self, abundance: Floats, values: Values) -> Floats:
         """The mean of each log observation: (observation, draw)."""
         q = np.stack([values[f"q[{index.name}]"] for index in self.indices])
         return np.asarray(np.log(np.repeat(q, [len(i) for i in self.indices], axis=0) * abundance))
+
+
+def _integrate_q(
+    residuals: Floats, precisions: Floats, prior: tuple[float, float] | None
+) -> tuple[Floats, Floats, Floats]:
+    """One index's deviance, and the mean and variance of ln q. Observations come first."""
+    q_variance = 1 / precisions.sum(axis=0)
+    log_q = (precisions * residuals).sum(axis=0) * q_variance
+    deviance = (precisions * (residuals - log_q) ** 2 - np.log(precisions)).sum(axis=0)
+    deviance += (len(residuals) - 1) * _LOG_2PI - np.log(q_variance)
+    if prior is not None:
+        mean, sd = prior
+        spread = q_variance + sd**2
+        deviance += (log_q - mean) ** 2 / spread + np.log(spread) + _LOG_2PI
+        log_q = (log_q * sd**2 + mean * q_variance) / spread
+        q_variance = q_variance * sd**2 / spread
+    return deviance, log_q, q_variance
 
 
 def _log_q_prior(name: str, prior: Prior | None) -> tuple[float, float] | None:

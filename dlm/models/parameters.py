@@ -22,6 +22,8 @@ RECRUITMENT = Parameter("unfished recruitment", skewed=True)
 ASYMPTOTIC_LENGTH = Parameter("asymptotic length", skewed=True)
 GROWTH_RATE = Parameter("the growth rate k", upper=10.0, skewed=True)
 AGE_AT_ZERO_LENGTH = Parameter("t0", lower=-50.0, upper=2.0)
+YOUNG_LENGTH = Parameter("length at the young age", skewed=True)
+INITIAL_RECRUITMENT = Parameter("earlier recruitment / R0", skewed=True)
 CATCHABILITY = Parameter("catchability", skewed=True)
 
 

@@ -14,10 +14,10 @@ from dlm.stock.stock import Stock
 
 def method_named(name: object) -> type[Model]:
     """The model class for a name such as "xdbsra" or "XDB-SRA"."""
-    plain = str(name).lower().replace("-", "")
-    if plain not in METHODS:
-        raise unknown_name("method", name, METHODS)
-    return METHODS[plain]
+    for key, kind in METHODS.items():
+        if key.replace("_", "") == str(name).lower().replace("-", "").replace("_", ""):
+            return kind
+    raise unknown_name("method", name, METHODS)
 
 
 def build_model(

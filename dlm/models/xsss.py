@@ -1,37 +1,24 @@
 """Extended Simple Stock Synthesis: an age-structured model whose R0 is solved from depletion."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from dlm.advice.forecast import Outlook
 from dlm.common.arrays import Floats, Values, select_draws
 from dlm.common.errors import InputError
 from dlm.common.records import Integer
 from dlm.dynamics.age_structured import outcomes
-from dlm.dynamics.age_structured.forecast import Populations
 from dlm.dynamics.age_structured.gradient import Problem
 from dlm.dynamics.age_structured.history import Draws
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.solve import solve_r0
-from dlm.dynamics.age_structured.year import Rules
-from dlm.inference.sample import Sample
 from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
-from dlm.models import parameters
+from dlm.models.age_model import AgeModel
 from dlm.models.age_projection import AgeProjection
-from dlm.models.age_settings import GROWTH_PRIORS, AgeSettings
-from dlm.models.age_structure import DEFAULT_TIMING, AgeStructure
-from dlm.models.base import Model
-from dlm.models.index_likelihood import IndexLikelihood
-from dlm.models.parameters import prior_on
-from dlm.priors.distributions import Uniform
-from dlm.priors.parameters import PriorLike
-from dlm.stock.gear import Survey
-from dlm.stock.stock import Stock
+from dlm.models.age_settings import GROWTH_PRIORS
 
 if TYPE_CHECKING:
     from dlm.models.symbolic.dynamics import Graph
@@ -41,7 +28,7 @@ _BLOCK = 512
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class XSSS(AgeSettings, Model):
+class XSSS(AgeModel):
     """Extended Simple Stock Synthesis (Wetzel 2016, section 2.2.3); with no index, catch-only SSS.
 
     Two sexes, Beverton-Holt recruitment, and Stock Synthesis's conventions. Depletion is spawning
@@ -64,6 +51,8 @@ class XSSS(AgeSettings, Model):
         A year whose spawning output the depletion prior is relative to, in place of unfished.
     linf, k, t0, linf_male, k_male, t0_male
         Priors that replace those values of the life history.
+    young_length, young_length_male
+        Priors on the length at the life history's `young_age`, in place of t0.
     added_variance, added_sd, q
         As for `XDBSRA`. An index with an `added_sd` has that added to its log_se, as in Stock
         Synthesis, and has no added variance.
@@ -97,13 +86,6 @@ class XSSS(AgeSettings, Model):
 
     depletion_year: Integer | None = None
     depletion_relative_to: Integer | None = None
-    surveys: Mapping[str, Survey] = field(default_factory=dict)
-
-    added_variance: PriorLike | None = prior_on(
-        parameters.ADDED_VARIANCE, per_index=True, default=None
-    )
-    added_sd: PriorLike | None = prior_on(parameters.ADDED_SD, per_index=True, default=None)
-    q: PriorLike | None = prior_on(parameters.CATCHABILITY, per_index=True, default=None)
 
     def _check(self) -> None:
         if (self.depletion is None) == (self.r0 is None):
@@ -120,16 +102,13 @@ class XSSS(AgeSettings, Model):
             raise InputError(
                 f"depletion_relative_to must lie from {first} to before depletion_year."
             )
-        self._check_age_settings()
-        self._default_added_variance()
-        _ = self._structure, self._target
+        super()._check()
 
     def describe(self) -> str:
-        basis = "FMSY" if self.spr_target == "msy" else f"SPR {self.spr_target:g}"
         scale = f"depletion prior at the start of {self._depletion_year}"
         return (
             f"{self.label if self.stock.indices else 'SSS (XSSS with catch alone)'}, "
-            f"{self.catch_equation.title()} catch equation, OFL at {basis}, "
+            f"{self._conventions}, "
             f"{'R0 given' if self.depletion is None else scale}"
         )
 
@@ -138,20 +117,6 @@ class XSSS(AgeSettings, Model):
         if self.depletion is None:
             return self.stock.first_year
         return self.ofl_year if self.depletion_year is None else self.depletion_year
-
-    @property
-    def _results(self) -> tuple[str, ...]:
-        solved = ("r0",) if self.r0 is None else ()
-        return (
-            *("ofl", "b0", "sb0", *solved, "msy", "depletion_final"),
-            *("f_ofl", "yield_at_f_ofl", "f_msy", "depletion_at_msy"),
-        )
-
-    @functools.cached_property
-    def _likelihood(self) -> IndexLikelihood | None:
-        if not self.stock.indices:
-            return None
-        return IndexLikelihood(self.stock.indices, self.priors, DEFAULT_TIMING)
 
     def _evaluate(self, values: Values) -> dict[str, Floats]:
         results, abundance = self._solve(values)
@@ -193,17 +158,18 @@ class XSSS(AgeSettings, Model):
         )
         return dataclasses.replace(graph, scalars={**rest, **graph.scalars})
 
-    def _trajectories(self, values: Values) -> dict[str, Floats]:
-        stacked = np.concatenate(
-            [part.series for part in self._rerun(values, series=True)], axis=-1
+    def _series(self, values: Values) -> dict[str, Floats]:
+        parts = [part.series for part in self._rerun(values, series=True)]
+        return dict(zip(outcomes.SERIES, np.concatenate(parts, axis=-1), strict=True))
+
+    def _spawning_without_fishing(self, values: Values) -> Floats:
+        history = self._structure.history
+        return np.hstack(
+            [
+                self._unfished_run(history, *self._inputs(part), part["r0"])
+                for part in _in_blocks(values)
+            ]
         )
-        series = dict(zip(outcomes.SERIES, stacked, strict=True))
-        catch, depletion = series.pop("catch"), series["spawning_output"] / values["sb0"]
-        return series | {
-            "depletion": depletion,
-            "b_bmsy": depletion / values["depletion_at_msy"],
-            "catch_ofl": catch / series["ofl"],
-        }
 
     def _abundance(self, values: Values) -> Floats:
         return np.hstack([part.abundance for part in self._rerun(values)])
@@ -225,80 +191,8 @@ class XSSS(AgeSettings, Model):
         else:
             schedules = structure.central_schedules
         shares = np.vstack([part.shares for part in parts])
-        unfished, m = values["sb0"] / values["r0"], self._mortality(values)
-        return AgeProjection(
-            rules=self._rules,
-            schedules=schedules,
-            stocks=Populations(m, values["steepness"], values["r0"], unfished, shares, gears),
-            fleets=structure.fleets,
-            f_ofl=values["f_ofl"],
-            deviations=self.recruitment_deviations,
-            year=self.ofl_year,
-            numbers=np.vstack([part.numbers for part in parts]),
-            depletion=values["depletion_final"],
-        )
-
-    def _outlook(self, sample: Sample) -> Outlook:
-        spr = None if isinstance(self.spr_target, str) else self.spr_target
-        return dataclasses.replace(super()._outlook(sample), spr_target=spr)
-
-    def _recent_catch(self, sample: Sample) -> float:
-        if not self._structure.history.in_numbers.any():
-            return super()._recent_catch(sample)
-        paths = self._trajectories(sample.values)
-        return sample.mean((paths["catch_ofl"] * paths["ofl"])[-4:-1].mean(axis=0))
-
-    @property
-    def _other_dynamics(self) -> dict[str, Any]:
-        return {
-            "catch_equation": "baranov" if self.catch_equation == "pope" else "pope",
-            "max_f": None,
-        }
-
-    def _with_stock(self, stock: Stock, **changes: Any) -> Self:
-        names = {index.name for index in stock.indices}
-        changes["surveys"] = {
-            name: survey for name, survey in self.surveys.items() if name in names
-        }
-        if isinstance(self.fleet_shares, tuple) and self.fleet_shares[1] > stock.last_year:
-            changes["fleet_shares"] = None
-        return super()._with_stock(stock, **changes)
-
-    @property
-    def _lasting_arguments(self) -> dict[str, Any]:
-        last = self.stock.last_year
-        return super()._lasting_arguments | {
-            "fleets": {name: fleet._continued(last) for name, fleet in self.fleets.items()},
-            "surveys": {name: survey._continued(last) for name, survey in self.surveys.items()},
-        }
-
-    def _mean_m(self, values: Values) -> Floats:
-        return np.sqrt(values["M"] * values.get("M_male", values["M"]))
-
-    def _posterior_cautions(self, sample: Sample) -> list[str]:
-        found, values = [], sample.values
-        if (share := sample.mean(values["f_ofl"] >= self._max_f)) > 0.05:
-            found.append(
-                f"In {share:.0%} of the posterior the target cannot be reached below max_f, so the "
-                f"OFL is the catch at F = {self._max_f:g}. Check selectivity against maturity."
-            )
-        if (share := sample.mean(values["yield_at_f_ofl"] <= 0)) > 0.1:
-            found.append(
-                f"In {share:.0%} of the posterior, steepness is so low that fishing at the OFL "
-                "would in time collapse the stock. Consider a higher spr_target."
-            )
-        return found
-
-    def _cautions(self) -> list[str]:
-        found, life = super()._cautions(), self.life_history
-        if self._structure.history.in_numbers.any():
-            found.append(
-                "Some catch is in numbers. It must be in thousands if weights are in kg and other "
-                "catch in tonnes; advice is in weight."
-            )
-        if (life.maturity.l50 or 0) > life.linf:
-            found.append("The length at 50% maturity is above linf, so few fish ever mature.")
-        return found
+        numbers = np.vstack([part.numbers for part in parts])
+        return self._forecast_from(values, schedules, gears, shares, numbers)
 
     def _inputs(self, values: Values) -> tuple[Schedules, Draws]:
         factor = np.ascontiguousarray(self._catch_factor(values).T)
@@ -307,9 +201,6 @@ class XSSS(AgeSettings, Model):
 
     def _growth(self, values: Values) -> dict[str, Floats]:
         return {name: values[name] for name in GROWTH_PRIORS if name in values}
-
-    def _mortality(self, values: Values) -> Floats:
-        return np.column_stack([values["M"], values.get("M_male", values["M"])])
 
     def _run(
         self,
@@ -333,34 +224,10 @@ class XSSS(AgeSettings, Model):
             for part in _in_blocks(values)
         ]
 
-    @functools.cached_property
-    def _structure(self) -> AgeStructure:
-        return self._lay_out(self.stock, self.surveys)
-
-    @functools.cached_property
-    def _rules(self) -> Rules:
-        return self._rules_for(self._structure)
-
-    @functools.cached_property
-    def _target(self) -> outcomes.Target:
-        return self._target_for(self.stock)
-
     @property
     def _reference_row(self) -> int:
         reference = self.depletion_relative_to
         return -1 if reference is None else reference - self.stock.first_year
-
-    def _default_added_variance(self) -> None:
-        variances, sds = (
-            given if isinstance(given, dict) else {}
-            for given in (self.added_variance, self.added_sd)
-        )
-        if both := sorted(variances.keys() & sds.keys()):
-            raise InputError(f"index {both[0]!r} has both added_variance and added_sd. Keep one.")
-        rest = [index.name for index in self.stock.indices if index.name not in sds]
-        self._set(
-            "added_variance", {n: variances.get(n, Uniform(bounds=(0, 1))) for n in rest} or None
-        )
 
 
 def _in_blocks(values: Values) -> list[dict[str, Floats]]:

@@ -141,6 +141,11 @@ class Prior(Record, ABC):
         inside = np.nextafter(lower_end, upper_end), np.nextafter(upper_end, lower_end)
         return np.asarray(np.clip(x, *inside))
 
+    def _at_score(self, score: float) -> tuple[float, float]:
+        """The value at one normal score, and its derivative by the score."""
+        x = self._from_normal_score(np.array(score))
+        return float(x), float(np.exp(-0.5 * score**2 - self.logpdf(x))) / math.sqrt(2 * math.pi)
+
     @property
     def _bulk_map(self) -> Callable[[Floats], Floats]:
         """`_from_normal_score`, or a stand-in that is faster over thousands of draws."""

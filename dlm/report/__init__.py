@@ -1,6 +1,7 @@
 """The figures of the HTML reports. Each returns its matplotlib Axes."""
 
 from dlm.report.check_figures import (
+    plot_composition_fit,
     plot_hindcast,
     plot_residuals,
     plot_retrospective,
@@ -19,6 +20,7 @@ from dlm.report.simulation_figures import plot_paths, plot_risk_curve, plot_trad
 __all__ = [
     "plot_advice",
     "plot_catch",
+    "plot_composition_fit",
     "plot_hindcast",
     "plot_index_fit",
     "plot_kobe",

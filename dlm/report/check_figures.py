@@ -101,3 +101,28 @@ def plot_sensitivity(check: Diagnostic, ax: Axes | None = None) -> Axes:
     ax.set_ylim(bottom=0)
     style.legend(ax)
     return ax
+
+
+def plot_composition_fit(
+    check: Diagnostic, samples: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """One source's mean age or length by year, such as "trawl ages", against the model's."""
+    series = _needing(check.series, "samples", "composition_fit")
+    names = list(dict.fromkeys(series["samples"]))
+    if (samples := samples or names[0]) not in names:
+        raise unknown_name("samples", samples, names)
+    rows = series[series["samples"] == samples]
+    ax = style.prepare(ax, "Year", f"Mean of {samples}")
+    ax.errorbar(
+        rows["year"],
+        rows["observed"],
+        1.96 * rows["sd"],
+        fmt="o",
+        ms=3,
+        color=style.GREY,
+        lw=0.7,
+        label="Observed, 95%",
+    )
+    ax.plot(rows["year"], rows["expected"], color=style.BLUE, label="Expected")
+    style.legend(ax)
+    return ax

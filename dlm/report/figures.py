@@ -114,13 +114,15 @@ def plot_parameter(fit: Fit, name: str = "ofl", ax: Axes | None = None) -> Axes:
         raise unknown_name("quantity", name, names)
     posterior, prior = fit._sample, fit.model.priors.get(name)
     stages = {"Posterior": posterior}
-    if fit.model._likelihood is not None and name in quantity_names(fit.model, "post_model"):
+    # Beside the wide priors of a catch-at-age model, a posterior would be a spike.
+    is_rich = bool(fit.model.method == "catch_at_age")
+    if fit.model._likelihood and name in quantity_names(fit.model, "post_model") and not is_rich:
         stages["Post-model"] = fit._stage("post_model")
     tails = [0.002, 0.998] if prior else [0.002, 0.98]
     ends = [
         sample.quantile(sample.values[name], tails) for sample in stages.values() if len(sample)
     ]
-    ends += [prior.quantile(tails)] if prior else []
+    ends += [prior.quantile(tails)] if prior and not is_rich else []
     low, high = float(np.min(ends)), float(np.max(ends))
     if not high > low * (1 + 1e-9):
         raise InputError(f"{name} is fixed, so it has no distribution to plot.")

@@ -36,6 +36,8 @@ _SAMPLER = {
     "stops_at_edge": "Stops at an edge of the model",
     "pareto_k": "Pareto k",
     "entropy": "Entropy of the weights",
+    "parameters": "Parameters estimated",
+    "distance_to_mode": "Distance to the mode, in standard deviations",
     "evaluations": "Draws evaluated",
     "feasible_fraction": "Feasible share of the prior",
 }
@@ -43,6 +45,7 @@ _TRAJECTORIES = {
     "depletion": "Depletion at the start of each year.",
     "biomass": "Biomass at the start of each year.",
     "spawning_output": "Spawning output at the start of each year.",
+    "recruits": "Recruits of age 0.",
     "catch_ofl": "Each year's catch relative to its OFL. Above 1 is overfishing.",
 }
 _CHECK_FIGURES: dict[str, tuple[Callable[..., object], str]] = {
@@ -59,6 +62,7 @@ _METHOD_SOURCES = {
     "dcac": "MacCall (2009), ICES Journal of Marine Science 66:2267-2271.",
     "dbsra": "Dick & MacCall (2011), Fisheries Research 110:331-341.",
     "xdbsra": "Dick & MacCall (2011), Fisheries Research 110:331-341.",
+    "catch_at_age": "Methot & Wetzel (2013), Fisheries Research 142:86-99.",
     "xsss": "Cope (2013), Fisheries Research 142:3-14.",
 }
 
@@ -166,6 +170,10 @@ def _check(name: str, check: Diagnostic) -> dict[str, Any]:
         "record": check,
         "table": html.table(check.table.reset_index()),
         "picture": shown,
+        "pictures": [
+            picture(f"The fit to {samples}.", check_figures.plot_composition_fit, check, samples)
+            for samples in dict.fromkeys(check.series.get("samples", ()))
+        ],
     }
 
 
@@ -202,7 +210,7 @@ def _rerun(fit: Fit) -> dict[str, Any]:
     checks = [
         [words, html.cell(fit.diagnostics[key])]
         for key, words in _SAMPLER.items()
-        if pd.notna(fit.diagnostics.get(key))
+        if pd.notna(fit.diagnostics.get(key)) and (key, fit.settings["engine"]) != ("ess", "map")
     ]
     checks += [
         [f"Prior draws in which {cause}", str(n)]

@@ -148,6 +148,8 @@ class Comparison:
         observed = [stock.index[["index", "year", "value"]] for stock in stocks]
         if not all(table.equals(observed[0]) for table in observed):
             return "the fits have different index data"
+        if any(f.model.method == "catch_at_age" for f in self._indexed.values()):
+            return "a catch-at-age fit also rests on its ages and lengths"
         first = stocks[0]
         same = (
             np.array_equal(s.years, first.years) and np.allclose(s.total_catch, first.total_catch)

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from dlm.advice.decision_table import decision_table
-from dlm.advice.forecast import catch_advice
+from dlm.advice.forecast import Outlook, catch_advice
 from dlm.advice.policy import Policy
 from dlm.common.arrays import Values
-from dlm.common.errors import unknown_name, warn
+from dlm.common.errors import InputError, unknown_name, warn
 from dlm.common.files import PathLike
 from dlm.inference.sample import Sample
 from dlm.inference.target import LOG_LIKELIHOOD
@@ -91,7 +91,7 @@ class Fit:
         ABC = buffer × median OFL, and
         ACL = rule_multiplier × ABC. The same ACL is removed from every draw, year by year.
         """
-        table = catch_advice(self.model._outlook(self._sample), self.policy._changed(choices))
+        table = catch_advice(self._outlook, self.policy._changed(choices))
         if not self.converged:
             warn("This advice rests on a fit that did not converge. See its warnings.")
         for message in table.attrs["warnings"]:
@@ -107,7 +107,7 @@ class Fit:
         """
         if axis not in (names := tables.quantity_names(self.model, "posterior")):
             raise unknown_name("axis", axis, names)
-        outlook, recent = self.model._outlook(self._sample), self.model._recent_catch(self._sample)
+        outlook, recent = self._outlook, self.model._recent_catch(self._sample)
         return decision_table(
             outlook, self.policy._changed(choices), self._sample.values[axis], recent
         )
@@ -184,8 +184,8 @@ class Fit:
         return "\n".join(
             [
                 self.model.describe(),
-                f"{self.settings['engine']}, seed {self.settings['seed']}: {verdict}, effective "
-                f"sample size {self.diagnostics['ess']:,.0f}; the OFL is for {self.model.ofl_year}",
+                f"{self.settings['engine']}, seed {self.settings['seed']}: {verdict}, "
+                f"{self._sampling}; the OFL is for {self.model.ofl_year}",
                 table.to_string(float_format="{:.4g}".format),
                 *(f"Warning: {message}" for message in self.warnings),
             ]
@@ -203,8 +203,21 @@ class Fit:
             return self._sample
         if stage not in ("prior", "post_model"):
             raise unknown_name("stage", stage, ("prior", "post_model", "posterior"))
+        if not self._prior:
+            raise InputError("a fit of the mode alone has no prior draws. Fit with more draws.")
         feasible = self._prior[LOG_LIKELIHOOD] > -np.inf
         return Sample.equally_weighted(self._prior, feasible | (stage == "prior"))
+
+    @functools.cached_property
+    def _outlook(self) -> Outlook:
+        return self.model._outlook(self._sample)
+
+    @property
+    def _sampling(self) -> str:
+        """The engine's main measure, in words."""
+        if self.settings["engine"] == "map":
+            return f"Laplace approximation in {self.diagnostics['parameters']} parameters"
+        return f"effective sample size {self.diagnostics['ess']:,.0f}"
 
     @functools.cached_property
     def _timeseries(self) -> pd.DataFrame:
@@ -218,5 +231,6 @@ class Fit:
             return self._saved_groups
         from dlm.results.groups import build_groups
 
-        stages = {stage: self._stage(stage) for stage in ("posterior", "prior", "post_model")}
+        names = ("posterior", "prior", "post_model") if self._prior else ("posterior",)
+        stages = {stage: self._stage(stage) for stage in names}
         return build_groups(self.model, stages, self.settings["draws"], self.settings["seed"])

@@ -20,6 +20,8 @@ from dlm.common.files import PathLike, replacing
 from dlm.inference.chains import ChainSample
 from dlm.inference.sample import Sample
 from dlm.results.tables import TIMESERIES_COLUMNS
+from dlm.stock.composition import COLUMNS as COMPOSITION_COLUMNS
+from dlm.stock.composition import as_frame
 from dlm.stock.index import COLUMNS as INDEX_COLUMNS
 from dlm.stock.stock import Stock
 
@@ -61,6 +63,8 @@ def write(path: PathLike, contents: Contents) -> None:
         "prior_sample": _pack(contents.prior),
         "timeseries": _pack_table(contents.timeseries, "row"),
     }
+    if stock.compositions:
+        groups["compositions"] = _pack_table(as_frame(stock.compositions), "row")
     with replacing(path) as temporary:
         xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf")
 
@@ -79,7 +83,9 @@ def read(path: Path) -> Contents:
         chains = records["settings"].get("chains")
         return Contents(
             specification=records["specification"],
-            stock=_unpack_stock(groups.pop("constant_data"), records["stock"]),
+            stock=_unpack_stock(
+                groups.pop("constant_data"), groups.pop("compositions", None), records["stock"]
+            ),
             settings=records["settings"],
             diagnostics=records["diagnostics"],
             warnings=tuple(records["warnings"]),
@@ -109,6 +115,8 @@ def _check_version(version: object) -> None:
 
 def _pack(values: Values) -> xr.Dataset:
     """Scalars go in one array, because a name that holds a user's text may not suit NetCDF."""
+    if not values:
+        return xr.Dataset()
     scalars = [name for name, array in values.items() if array.ndim == 1]
     variables: dict[str, Any] = {
         name: ((f"{name}_row", "sample"), array) for name, array in values.items() if array.ndim > 1
@@ -118,6 +126,8 @@ def _pack(values: Values) -> xr.Dataset:
 
 
 def _unpack(dataset: xr.Dataset) -> dict[str, Floats]:
+    if "quantity" not in dataset.coords:
+        return {}
     names = map(str, dataset["quantity"].to_numpy())
     values = dict(zip(names, dataset["values"].to_numpy(), strict=True))
     return values | {str(k): v.to_numpy() for k, v in dataset.data_vars.items() if k != "values"}
@@ -143,9 +153,12 @@ def _pack_stock(stock: Stock) -> xr.Dataset:
     return dataset.assign_coords(year=stock.years, fleet=list(stock.fleets))
 
 
-def _unpack_stock(dataset: xr.Dataset, labels: Mapping[str, Any]) -> Stock:
+def _unpack_stock(
+    dataset: xr.Dataset, samples: xr.Dataset | None, labels: Mapping[str, Any]
+) -> Stock:
     fleets = [str(name) for name in dataset["fleet"].to_numpy()]
     catch = pd.DataFrame(dataset["catch"].to_numpy(), dataset["year"].to_numpy(), fleets)
     has_index = "observation" in dataset.dims
     index = _unpack_table(dataset, INDEX_COLUMNS, "observed_") if has_index else None
-    return Stock(catch, index, **labels)
+    compositions = () if samples is None else _unpack_table(samples, COMPOSITION_COLUMNS)
+    return Stock(catch, index, compositions=compositions, **labels)

@@ -6,7 +6,14 @@ from dlm.simulation.experiment import Experiment, Scenario
 from dlm.simulation.intervals import summarise
 from dlm.simulation.observation import Data
 from dlm.simulation.operating_model import OperatingModel
-from dlm.simulation.parts import CatchError, Recruitment, SimulatedIndex
+from dlm.simulation.parts import (
+    CatchError,
+    Recruitment,
+    SimulatedIndex,
+    SimulatedSamples,
+    Variation,
+    WhileOverfished,
+)
 from dlm.simulation.procedure import Procedure
 from dlm.simulation.result import Simulation
 
@@ -22,7 +29,10 @@ __all__ = [
     "Recruitment",
     "Scenario",
     "SimulatedIndex",
+    "SimulatedSamples",
     "Simulation",
+    "Variation",
+    "WhileOverfished",
     "calibrate",
     "summarise",
 ]

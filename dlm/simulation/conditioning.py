@@ -8,11 +8,13 @@ from dlm.common.arrays import Floats, Ints
 from dlm.common.errors import InputError
 from dlm.dynamics.age_structured import single
 from dlm.dynamics.age_structured.history import SHORTFALL_PENALTY, Draws, first_guess
+from dlm.dynamics.age_structured.sampling import Gears
 from dlm.dynamics.scale_solver import solve_pressure
 from dlm.models.age_settings import GROWTH_PRIORS
 from dlm.simulation.layout import Layout
 from dlm.simulation.population import Nature, State, Year
 from dlm.simulation.streams import Streams, autocorrelated
+from dlm.simulation.variation import Changes
 
 MAX_ATTEMPTS = 200
 _DEFAULT_R0 = 1000.0
@@ -69,8 +71,12 @@ def _draw_nature(layout: Layout, streams: Streams, attempt: int) -> tuple[Nature
         if not isinstance(prior, str):
             parameters[name] = float(prior.sample(1, streams("parameter", name, attempt))[0])
 
-    growth = {name: np.array([parameters[name]]) for name in GROWTH_PRIORS if name in parameters}
-    schedules = layout.structure.schedules(growth)
+    growth, structure = (
+        {n: parameters[n] for n in GROWTH_PRIORS if n in parameters},
+        layout.structure,
+    )
+    gears = Gears.build(structure.life, structure.sexes, structure.samplings, growth)
+    schedules = gears.schedules
     m = np.array([parameters["M"], parameters.get("M_male", parameters["M"])])
     no_f = np.zeros(given.shape[1])
     conditions = single.Conditions(layout.rules, schedules, m, layout.structure.history.gears[0])
@@ -78,7 +84,7 @@ def _draw_nature(layout: Layout, streams: Streams, attempt: int) -> tuple[Nature
     nature = Nature(
         layout=layout,
         parameters=parameters,
-        schedules=schedules,
+        changes=Changes(layout, gears, streams, attempt),
         m=m,
         curve=model.recruitment._with_steepness(parameters["steepness"]),
         unfished=float((numbers * schedules.spawning[0]).sum()),
@@ -117,7 +123,7 @@ class _History:
         self.nature, self.given, self.layout = nature, given, nature.layout
         self.by_catch = self.layout.model.f is None
         history = self.layout.structure.history
-        numbers = single.numbers_per_recruit(nature.conditions(0), history.initial_f)
+        numbers = single.numbers_per_recruit(nature.usual, history.initial_f)
         # The offset to spawning output depends on R0, so the burn-in leaves it out.
         state = replace(nature, r0=np.inf).state(
             -self.layout.model._burn_in, numbers * history.initial_numbers
@@ -137,7 +143,7 @@ class _History:
             draws = Draws(nature.m[None], steepness, np.ones((1, layout.past)))
             history = layout.structure.history
             guess = first_guess(
-                layout.rules, history, nature.schedules, draws, depletion, layout.past
+                layout.rules, history, nature.usual.schedules, draws, depletion, layout.past
             )
         pressure = float(solve_pressure(self._shoot, depletion, guess)[0])
         return self.at(pressure) if 0 < pressure < np.inf else []

@@ -1,5 +1,6 @@
 """The outcomes of all replicates as one xarray Dataset."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,6 +26,11 @@ def assemble(plans: Mapping[str, Plan], replicates: int, done: dict[Task, Outcom
                 year = plan.layout.model.first_year + row
                 failures.append((name, list(plan.procedures)[procedure], number, year, cause))
         parts.append(_scenario(plan, outcomes))
+    if found := [part[["recorded"]] for part in parts if "recorded" in part]:
+        parts = [
+            part if "recorded" in part else part.assign(recorded=found[0]["recorded"] * np.nan)
+            for part in parts
+        ]
     data = xr.concat(parts, "scenario", join="outer", data_vars="all")
     data = data.assign_coords(scenario=list(plans))
     data.attrs["failures"] = failures
@@ -61,4 +67,22 @@ def _scenario(plan: Plan, outcomes: list[Outcome]) -> xr.Dataset:
         "quantity": list(QUANTITIES),
         "parameter": list(TRUTH),
     }
-    return xr.Dataset(variables, coordinates)
+    return xr.Dataset(variables, coordinates).pipe(_with_recorded, outcomes)
+
+
+def _with_recorded(data: xr.Dataset, outcomes: list[Outcome]) -> xr.Dataset:
+    entries = [
+        (procedure, replicate, year, name, value)
+        for replicate, outcome in enumerate(outcomes)
+        for procedure, by_year in enumerate(json.loads(str(outcome["recorded"])))
+        for year, values in by_year
+        for name, value in values.items()
+    ]
+    if not entries:
+        return data
+    procedure, replicate, year, name, value = map(np.array, zip(*entries, strict=True))
+    names, column = np.unique(name, return_inverse=True)
+    recorded = np.full((*data["estimate"].shape[:3], len(names)), np.nan)
+    recorded[procedure, replicate, np.searchsorted(data["assessment_year"], year), column] = value
+    dimensions = (*_RUN, "assessment_year", "record")
+    return data.assign(recorded=(dimensions, recorded)).assign_coords(record=names)

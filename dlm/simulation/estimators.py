@@ -79,7 +79,9 @@ class Method:
                 arguments[name] = {k: value for k, value in given.items() if k not in absent}
         model = self._kind(data.stock, **arguments)
         lasting = model._lasting_arguments
-        data._pinned[self] = {k: lasting[k] for k in ("depletion_year", "years") if k in lasting}
+        data._pinned[self] = {
+            k: lasting[k] for k in ("depletion_year", "years", "r0") if k in lasting
+        }
         return model
 
     def _to_table(self) -> dict[str, Any]:
@@ -103,8 +105,8 @@ class Assessed:
     estimates: Mapping[str, float] = field(default_factory=dict)
     depletion_year: int | None = None
     evaluations: float = 0
-    #: The free parameters and the final sample of a fit, from which the next one can start.
-    start: tuple[tuple[str, ...], Batch | None] = ((), None)
+    #: The free parameters and the result of a fit, from which the next one can start.
+    start: tuple[tuple[str, ...], object] = ((), None)
 
 
 class AssessmentFailedError(RuntimeError):
@@ -112,7 +114,10 @@ class AssessmentFailedError(RuntimeError):
 
 
 def assess(
-    estimator: Estimator, data: Data, options: FitOptions, previous: Assessed | None
+    estimator: Estimator,
+    data: Data,
+    options_fn: Callable[[bool], FitOptions],
+    previous: Assessed | None,
 ) -> Assessed:
     """Call the estimator, and fit the model if that is what it returns."""
     found = estimator(data)
@@ -130,15 +135,15 @@ def assess(
             tuple(found._free_priors),
             previous.start if previous else ((), None),
         )
-        run = run_engine(
-            found, options, data.rng, earlier=earlier if names == earlier_names else None
-        )
+        if isinstance(earlier, Batch) and names != earlier_names:
+            earlier = None
+        run = run_engine(found, options_fn("map" in found._engines), data.rng, earlier=earlier)
         if run.problems:
             raise AssessmentFailedError(f"the fit did not converge: {run.problems[0]}")
         return dataclasses.replace(
             _from_sample(found, run.sample),
             evaluations=run.diagnostics.get("evaluations", 0),
-            start=(names, run.batch),
+            start=(names, run.start),
         )
     if isinstance(found, Real) and not isinstance(found, bool):
         found = Estimate(float(found))

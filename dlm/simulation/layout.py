@@ -12,7 +12,8 @@ from dlm.dynamics.age_structured.outcomes import Target
 from dlm.dynamics.age_structured.year import Rules
 from dlm.models.age_structure import AgeStructure
 from dlm.simulation.operating_model import OperatingModel
-from dlm.simulation.parts import SimulatedIndex
+from dlm.simulation.parts import SimulatedIndex, observed_years
+from dlm.stock.composition import Composition
 from dlm.stock.index import Index
 from dlm.stock.stock import Stock
 
@@ -32,6 +33,8 @@ class Layout:
     indices: tuple[Index, ...]
     #: The real value of each observation, or NaN where it is simulated.
     observed: Floats
+    #: The samples to be taken, with counts of 1.
+    compositions: tuple[Composition, ...]
     start_year: int
     #: The rows of the history, and of the history and management together.
     past: int
@@ -69,17 +72,35 @@ def lay_out(model: OperatingModel, years: int) -> Layout:
             table = _schedule(settings, real.get(name), first, last)
         indices.append(Index(name, table["year"], 1.0, table["log_se"], table["timing"]))
         observed += table["value"].tolist() if model.past == "observed" else [np.nan] * len(table)
-    stock = Stock(history.catch.reindex(np.arange(first, last + 2), fill_value=0.0), indices)
-    structure = model._lay_out(stock, model.indices)
+    stock = Stock(
+        history.catch.reindex(np.arange(first, last + 2), fill_value=0.0),
+        indices,
+        compositions=_sampling_plans(model, first, last),
+    )
+    structure = model._lay_out(stock, model.indices, with_samples=True)
     return Layout(
         model, structure, model._rules_for(structure), model._target_for(history), stock.indices,
-        np.array(observed), first, len(history.years), len(history.years) + years,
+        np.array(observed), stock.compositions, first, len(history.years),
+        len(history.years) + years,
     )  # fmt: skip
+
+
+def _sampling_plans(model: OperatingModel, first: int, last: int) -> list[Composition]:
+    plans, life = [], model.life_history
+    for source, settings in model.compositions.items():
+        years = observed_years(settings, first, last)
+        for kind, size, bins in (
+            ("age", settings.ages, settings.age_bins or range(life.max_age + 1)),
+            ("length", settings.lengths, settings.length_bins or life.bin_edges),
+        ):
+            counts = np.ones((len(years), 1 + settings.by_sex, len(bins)))
+            plans += [Composition(source, kind, years, bins, counts, size)] if size else []  # type: ignore[arg-type]
+    return plans
 
 
 def _schedule(settings: SimulatedIndex, real: Index | None, first: int, last: int) -> pd.DataFrame:
     """The real observations, if any, and then those to come."""
-    years = [y for y in settings._years(first, last) if real is None or y > real.years[-1]]
+    years = [y for y in observed_years(settings, first, last) if real is None or y > real.years[-1]]
     if real is None and (not years or years[0] < first):
         raise InputError(f"first_year and last_year must lie from {first} to {last}, in order.")
     timing = np.nan if settings.timing is None else settings.timing

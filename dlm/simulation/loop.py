@@ -1,5 +1,6 @@
 """One replicate of one scenario, under each procedure in turn."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ from dlm.simulation.streams import Streams
 YEARLY = (
     *("depletion", "spawning_output", "biomass", "recruits", "ofl", "catch", "f", "shortfall"),
     *("estimated_ofl", "estimated_depletion", "abc", "acl", "intended_catch"),
-    *("assessment", "evaluations"),
+    *("assessment", "evaluations", "declared_overfished", "M"),
 )
 TRUTH = (
     *("M", "steepness", "r0", "sb0", "msy", "f_msy", "depletion_at_msy", "f_ofl", "depletion"),
@@ -64,7 +65,8 @@ class Plan:
         truth = _truth(past.state) | {"redraws": past.redraws}
         arrays = ("yearly", "fleet_catch", "estimates", "true_values", "failures")
         stacked = {name: np.array([getattr(run, name) for run in runs]) for name in arrays}
-        return stacked | {"truth": np.array([truth[name] for name in TRUTH])}
+        own = json.dumps([run.recorded for run in runs])
+        return stacked | {"truth": np.array([truth[name] for name in TRUTH]), "recorded": own}
 
     def check(self) -> list[tuple[str, str]]:
         """Refuse what would fail in every replicate. Returns warnings, each after its procedure."""
@@ -89,7 +91,7 @@ class Plan:
                     data = _Managed(start, procedure, _Records(self.layout)).data()
                     model = procedure.estimator(data)
                     check_model(model, data)
-                    warnings += [(name, w) for w in model.warnings if "is ignored" not in w]
+                    warnings += [(name, w) for w in model.warnings if " ignore" not in w]
         if "catch_multiplier" in past.state.nature.parameters:
             warnings.append(("The fit", _TRUE_LIMITS))
         return warnings
@@ -112,6 +114,8 @@ class _Records:
         self.estimates = np.full((years, len(QUANTITIES)), np.nan)
         self.true_values = self.estimates.copy()
         self.failures = [""] * years
+        #: What the estimator asked to keep, each with its year.
+        self.recorded: list[tuple[int, dict[str, float]]] = []
 
     def copy(self) -> "_Records":
         other = object.__new__(_Records)
@@ -131,6 +135,8 @@ class _Records:
             biomass=state.biomass,
             recruits=nature.r0 * state.numbers[:: nature.layout.rules.ages].sum(),
             ofl=state.ofl,
+            declared_overfished=state.overfished,
+            M=state.conditions.m[0],
         )
 
     def add_year(self, year: Year) -> None:
@@ -167,7 +173,12 @@ class _Managed:
         return self.records
 
     def data(self) -> Data:
+        declared = self.records.yearly[YEARLY.index("declared_overfished"), : self.state.row] == 1
+        turns = (
+            np.flatnonzero(np.diff(declared, prepend=False, append=False)) + self.layout.start_year
+        )
         return Data(
+            overfished_periods=tuple((a, b - 1) for a, b in turns.reshape(-1, 2).tolist()),
             year=self.layout.start_year + self.state.row,
             last_limit=self.limit,
             memory=self.memory,
@@ -180,8 +191,10 @@ class _Managed:
 
     def _limits(self, period: range) -> list[float]:
         row, records, policy = self.state.row, self.records, self.procedure.advice
+        data = self.data()
+        records.recorded.append((data.year, data._recorded))
         try:
-            assessed = self._assess()
+            assessed = self._assess(data)
             advice = advice_rows(assessed.outlook, policy, period)
             if not all(0 <= year["acl"] < math.inf for year in advice):
                 raise AssessmentFailedError("the catch limit is not a finite number")
@@ -204,14 +217,17 @@ class _Managed:
                 abc=year["abc"],
             )
         self._record_estimates(assessed, advice[0])
+        model, status = self.layout.model, advice[0]["depletion"]
+        if status >= model.target if self.state.overfished else status < model.overfished:
+            self.state = self.state.declared(not self.state.overfished)
         return [year["acl"] for year in advice]
 
-    def _assess(self) -> Assessed:
-        procedure, data = self.procedure, self.data()
+    def _assess(self, data: Data) -> Assessed:
+        procedure = self.procedure
         if self.state.row > self.layout.past or not isinstance(procedure.estimator, Method):
             return assess(procedure.estimator, data, procedure._options, self.assessed)
         key, shared = (
-            (procedure.estimator, procedure._options, procedure.indices),
+            (procedure.estimator, procedure._options(), procedure.indices),
             self.start.assessed,
         )
         if key in shared:

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from dlm.common.arrays import Floats
 from dlm.simulation.conditioning import Past
 from dlm.simulation.population import State, Year
+from dlm.simulation.samples import Sampler
 from dlm.simulation.streams import Streams
 from dlm.stock.index import Index
 from dlm.stock.stock import Stock
@@ -34,6 +35,9 @@ class Observer:
         self._multiplier = nature.parameters.get("catch_multiplier", 1.0)
         self._reporting /= self._multiplier
         self._factors = [self._index_factors(index, past, streams) for index in layout.indices]
+        self._samplers = [Sampler(layout, i, streams) for i in range(len(layout.compositions))]
+        lost = model.while_overfished.lost_indices
+        self._can_be_lost = [i.name in lost for i in layout.indices for _ in i.years]
         for year in past.years:
             self.record(year)
         if model._posterior is not None:
@@ -49,6 +53,7 @@ class Observer:
         other = copy.copy(self)
         other._abundance, other._catch = self._abundance.copy(), self._catch.copy()
         other._expected_catch = self._expected_catch.copy()
+        other._samplers = [sampler.branch() for sampler in self._samplers]
         return other
 
     def record(self, year: Year, limit: float | None = None) -> None:
@@ -61,7 +66,10 @@ class Observer:
             else self._catch[row]
         )
         for i in np.flatnonzero(seen.rows == row):
-            self._abundance[i] = year.abundance(seen.measures[i], seen.gears[i], seen.timing[i])
+            if not (year.start.overfished and self._can_be_lost[i]):
+                self._abundance[i] = year.abundance(seen.measures[i], seen.gears[i], seen.timing[i])
+        for sampler in self._samplers:
+            sampler.record(year)
 
     def stock(self, row: int, names: tuple[str, ...] | None) -> Stock:
         """The data at the start of a year: all indices, or those named."""
@@ -73,7 +81,8 @@ class Observer:
         for index, factors in zip(layout.indices, self._factors, strict=True):
             own, first = slice(first, first + len(index)), first + len(index)
             real = layout.observed[own]
-            kept = (index.years < layout.start_year + known) | ~np.isnan(real)
+            seen = (index.years < layout.start_year + known) & ~np.isnan(self._abundance[own])
+            kept = seen | ~np.isnan(real)
             if kept.any() and (names is None or index.name in names):
                 values = np.where(np.isnan(real), factors * self._sensed(index, own), real)[kept]
                 indices.append(
@@ -86,13 +95,20 @@ class Observer:
                     )
                 )
         table = pd.DataFrame(catch, years, list(layout.structure.fleets))
-        return Stock(table, indices, name=history.name, units=history.units)
+        sources = {*table.columns, *(index.name for index in indices)}
+        samples = [
+            data
+            for sampler in self._samplers
+            if sampler.source in sources
+            for data in sampler.before(layout.start_year + known)
+        ]
+        return Stock(table, indices, compositions=samples, name=history.name, units=history.units)
 
     def _sensed(self, index: Index, own: slice) -> Floats:
         """Hyperstability pivots on the last observation of the history, or else on the first."""
         abundance = np.maximum(self._abundance[own], _SMALLEST)
         before = int(np.sum(index.years < self._layout.model.first_year))
-        pivot = abundance[max(before - 1, 0)]
+        pivot = abundance[before - 1 if before else np.isnan(abundance).argmin()]
         power = self._layout.model.indices[index.name].hyperstability
         if power == 1:
             return np.asarray(abundance)
@@ -127,9 +143,11 @@ class Data:
     year
         The first year that it advises on.
     stock
-        Reported catch up to the year before, and the indices so far.
+        Reported catch up to the year before, and the indices and samples so far.
     last_limit
         Last year's catch limit or, at the start of management, its reported catch.
+    overfished_periods
+        The first and last year of each past spell for which the stock was declared overfished.
     rng
         For any random numbers, so that results can be repeated.
     memory
@@ -140,13 +158,19 @@ class Data:
 
     year: int
     last_limit: float
+    overfished_periods: tuple[tuple[int, int], ...]
     memory: dict[str, Any]
+    _recorded: dict[str, float] = field(default_factory=dict)
     #: What each `Method` fixed at its first assessment.
     _pinned: dict[object, dict[str, Any]]
     _state: State
     _observer: Observer
     _streams: Streams
     _indices: tuple[str, ...] | None
+
+    def record(self, **values: float) -> None:
+        """Keep numbers of your own, which appear in `Simulation.data["recorded"]`."""
+        self._recorded.update({name: float(value) for name, value in values.items()})
 
     @functools.cached_property
     def stock(self) -> Stock:

@@ -9,15 +9,23 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from dlm.common.errors import InputError, list_names, located
+from dlm.common.errors import InputError, list_names, located, unknown_name
 from dlm.common.records import CHECKED_BY_OWNER, Fraction, Integer, NonNegative
 from dlm.models.age_settings import AgeSettings, SprTarget
 from dlm.models.parameters import prior_fields, resolve_priors
 from dlm.priors.base import Prior
 from dlm.priors.distributions import Fixed
 from dlm.results.fit import Fit
-from dlm.simulation.parts import CatchError, Recruitment, SimulatedIndex
+from dlm.simulation.parts import (
+    CatchError,
+    Recruitment,
+    SimulatedIndex,
+    SimulatedSamples,
+    Variation,
+    WhileOverfished,
+)
 from dlm.simulation.posterior import POSTERIOR, Posterior, arguments_from
+from dlm.stock.curves import Curve
 from dlm.stock.gear import Survey
 from dlm.stock.stock import Stock
 from dlm.stock.years import as_years
@@ -60,6 +68,13 @@ class OperatingModel(AgeSettings):
         shares of F.
     indices
         A `SimulatedIndex`, or a dict of its arguments, by name.
+    compositions
+        `SimulatedSamples` by fleet or index.
+    M_variation, selectivity_variation
+        A `Variation` in M; and by fleet, in parameters of its curve: l50, l_width, a50, a_width,
+        peak, plateau, rise or fall. Reference points use the mean M, and the year's selectivity.
+    while_overfished
+        A `WhileOverfished`: the data and selectivity that follow the estimated status.
     reported_catch, realised_catch
         A `CatchError` for reported / true catch in all years, and for true catch / the limit.
     data_lag
@@ -79,6 +94,10 @@ class OperatingModel(AgeSettings):
     catch_equation: Literal["pope", "baranov"] = "baranov"
     allocation: Mapping[str, NonNegative] | None = None
     indices: Mapping[str, SimulatedIndex] = field(default_factory=dict)
+    compositions: Mapping[str, SimulatedSamples] = field(default_factory=dict)
+    M_variation: Variation | None = None
+    selectivity_variation: Mapping[str, Mapping[str, Variation]] = field(default_factory=dict)
+    while_overfished: WhileOverfished = field(default_factory=WhileOverfished)
     reported_catch: CatchError = field(default_factory=CatchError)
     realised_catch: CatchError = field(default_factory=CatchError)
     data_lag: Annotated[Integer, Field(ge=0, le=20)] = 0
@@ -159,6 +178,31 @@ class OperatingModel(AgeSettings):
 
         if self.past == "observed":
             self._check_real_indices()
+        self._check_changes()
+
+    def _check_changes(self) -> None:
+        switch = self.while_overfished
+        if self.M_variation is not None and self.M_variation.log_sd is None:
+            raise InputError("M_variation needs a log_sd, which keeps M above 0.")
+        curved = {
+            n: f.selectivity for n, f in self.fleets.items() if isinstance(f.selectivity, Curve)
+        }
+        for kind, given, known in (
+            ("fleet with a curve", [*self.selectivity_variation, *switch.selectivity], curved),
+            ("index in lost_indices", switch.lost_indices, self.indices),
+            ("source in sample_shares", switch.sample_shares, self.compositions),
+        ):
+            for name in given:
+                if name not in known:
+                    raise unknown_name(kind, name, known)
+        for name, curve in switch.selectivity.items():
+            self.life_history.check_curve(curve)
+            if curve.male and not curved[name].male:
+                raise InputError(f"while_overfished: give {name!r} a usual curve for males too.")
+        for name, by_key in self.selectivity_variation.items():
+            for key in by_key:
+                if key not in curved[name]._parameters:
+                    raise unknown_name(f"parameter of {name!r}:", key, curved[name]._parameters)
 
     def _check_real_indices(self) -> None:
         assert self._posterior

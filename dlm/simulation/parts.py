@@ -1,8 +1,8 @@
-"""The parts of an operating model: recruitment, indices and errors in catch."""
+"""The parts of an operating model: its random processes, and how it is observed."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -11,6 +11,7 @@ from dlm.common.arrays import Floats
 from dlm.common.errors import InputError
 from dlm.common.records import Count, Fraction, Integer, NonNegative, Number, Positive, Record
 from dlm.dynamics.age_structured.recruitment import RICKER, StockRecruit
+from dlm.stock.curves import Curve
 from dlm.stock.gear import Survey
 
 LogSd = Annotated[NonNegative, Field(le=3)]
@@ -85,12 +86,6 @@ class SimulatedIndex(Survey):
         if self.log_se == {}:
             raise InputError("log_se is empty. Give a number, or one for each of some years.")
 
-    def _years(self, first: int, last: int) -> range:
-        """The years of observation, in a simulation of `first` to `last`."""
-        start = first if self.first_year is None else self.first_year
-        end = last if self.last_year is None else min(self.last_year, last)
-        return range(start, end + 1, self.every)
-
     def _log_se_in(self, year: int) -> float:
         if not isinstance(self.log_se, Mapping):
             return self.log_se
@@ -106,3 +101,81 @@ class CatchError(Record):
 
     def _factors(self, normals: Floats) -> Floats:
         return self.multiplier * math.e ** (self.log_sd * normals)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedSamples(Record):
+    """Multinomial samples from a fleet's catch, or from an index's survey.
+
+    Parameters
+    ----------
+    ages, lengths
+        The number of fish in each year's sample.
+    first_year, last_year, every
+        As for `SimulatedIndex`.
+    by_sex
+        Whether each fish's sex is recorded.
+    ageing_sd, ageing_cv
+        As for `CatchAtAge`.
+    age_bins, length_bins
+        Lower edges; by default those of the stock.
+    """
+
+    ages: Annotated[Integer, Field(ge=0, le=10**8)] = 0
+    lengths: Annotated[Integer, Field(ge=0, le=10**8)] = 0
+    first_year: Integer | None = None
+    last_year: Integer | None = None
+    every: Count = 1
+    by_sex: bool = False
+    ageing_sd: NonNegative = 0.0
+    ageing_cv: Fraction = 0.0
+    age_bins: tuple[Integer, ...] | None = None
+    length_bins: tuple[NonNegative, ...] | None = None
+
+    def _check(self) -> None:
+        if not (self.ages or self.lengths):
+            raise InputError("give the number of ages or lengths that are sampled in a year.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variation(Record):
+    """Yearly change in a value: a lognormal factor with mean 1, or else an added normal `sd`."""
+
+    log_sd: LogSd | None = None
+    sd: NonNegative | None = None
+    autocorrelation: Correlation = 0.0
+
+    def _check(self) -> None:
+        if (self.log_sd is None) == (self.sd is None):
+            raise InputError("give log_sd, or else sd, but not both.")
+
+    def _applied(self, value: float, normals: Floats) -> Floats:
+        if self.log_sd is None:
+            return value + (self.sd or 0.0) * normals
+        return value * math.e ** (self.log_sd * (normals - self.log_sd / 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WhileOverfished(Record):
+    """What changes from an assessment that finds the stock overfished to one that finds it rebuilt.
+
+    Parameters
+    ----------
+    selectivity
+        A curve by fleet, in place of its usual one.
+    lost_indices
+        The names of indices that are not observed.
+    sample_shares
+        By source, the share of the usual ages and lengths that is still sampled.
+    """
+
+    selectivity: Mapping[str, Curve] = field(default_factory=dict)
+    lost_indices: tuple[str, ...] = ()
+    sample_shares: Mapping[str, Fraction] = field(default_factory=dict)
+
+
+def observed_years(settings: SimulatedIndex | SimulatedSamples, first: int, last: int) -> range:
+    """The years of observation, in a simulation of `first` to `last`."""
+    start = first if settings.first_year is None else settings.first_year
+    end = last if settings.last_year is None else min(settings.last_year, last)
+    return range(start, end + 1, settings.every)

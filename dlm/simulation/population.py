@@ -13,9 +13,11 @@ from dlm.advice.forecast import total
 from dlm.common.arrays import Floats
 from dlm.dynamics.age_structured import outcomes, single
 from dlm.dynamics.age_structured.recruitment import StockRecruit
-from dlm.dynamics.age_structured.schedules import Schedules
+from dlm.dynamics.age_structured.sampling import Gears
 from dlm.dynamics.age_structured.single import Conditions
+from dlm.dynamics.age_structured.year import AVERAGED
 from dlm.simulation.layout import Layout
+from dlm.simulation.variation import Changes
 
 _MAX_ITERATIONS = 100
 _ONLY_GEAR, _IN_WEIGHT = np.zeros(1, dtype=np.int64), np.zeros(1, dtype=bool)
@@ -27,8 +29,8 @@ class Nature:
 
     layout: Layout
     parameters: Mapping[str, float]
-    schedules: Schedules
-    #: By sex.
+    changes: Changes
+    #: The mean, by sex.
     m: Floats
     curve: StockRecruit
     #: Spawning output per recruit with no fishing.
@@ -39,19 +41,25 @@ class Nature:
     #: Each fleet's share of F, unless catch is allocated.
     shares: Floats
 
-    def conditions(self, row: int) -> Conditions:
-        gears = self.layout.structure.history.gears[max(row, 0)]
-        return Conditions(self.layout.rules, self.schedules, self.m, gears)
+    @property
+    def usual(self) -> Conditions:
+        """Those before the first year."""
+        schedules = self.changes.gears(-1, overfished=False).schedules
+        return Conditions(
+            self.layout.rules, schedules, self.m, self.layout.structure.history.gears[0]
+        )
 
-    def state(self, row: int, numbers: Floats) -> "State":
+    def state(self, row: int, numbers: Floats, overfished: bool = False) -> "State":
         """The start of a year, from its numbers before recruitment."""
-        conditions, rules = self.conditions(row), self.layout.rules
+        rules, gears = self.layout.rules, self.changes.gears(row, overfished)
+        rows = self.layout.structure.history.gears[max(row, 0)]
+        conditions = Conditions(rules, gears.schedules, self.m * self.changes.m_factor(row), rows)
         numbers = numbers.copy()
         spawning = float((numbers * conditions.schedules.spawning[0]).sum())
         relative = (spawning + rules.spawning_offset / self.r0) / self.unfished
         recruits = single.recruits(relative, self.curve) * self.multipliers[row]
         numbers[:: rules.ages] = recruits * rules.sex_shares
-        return State(self, row, conditions, numbers, spawning / self.unfished)
+        return State(self, row, conditions, gears, numbers, spawning / self.unfished, overfished)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +69,14 @@ class State:
     nature: Nature
     row: int
     conditions: Conditions
+    gears: Gears
     numbers: Floats
     depletion: float
+    #: Whether it has been declared overfished, and not yet rebuilt.
+    overfished: bool
+
+    def declared(self, overfished: bool) -> "State":
+        return self.nature.state(self.row, self.numbers, overfished)
 
     @functools.cached_property
     def shares(self) -> Floats:
@@ -80,13 +94,17 @@ class State:
 
     @functools.cached_property
     def reference(self) -> dict[str, float]:
-        """Reference points for this year's biology and selectivity. Yields are relative to R0."""
+        """For the mean M and this year's selectivity. Yields are relative to R0."""
         return self._reference_at(self.shares)
 
     def _reference_at(self, shares: Floats) -> dict[str, float]:
         nature = self.nature
         found = single.reference_points(
-            self.conditions, shares, nature.curve, nature.unfished, nature.layout.target.spr
+            self.conditions._replace(m=nature.m),
+            shares,
+            nature.curve,
+            nature.unfished,
+            nature.layout.target.spr,
         )
         return dict(zip(outcomes.SCALARS, found.tolist(), strict=True))
 
@@ -146,7 +164,7 @@ class Year:
 
     @functools.cached_property
     def following(self) -> State:
-        return self.start.nature.state(self.start.row + 1, self._survivors)
+        return self.start.nature.state(self.start.row + 1, self._survivors, self.start.overfished)
 
     @functools.cached_property
     def catch(self) -> Floats:
@@ -173,8 +191,11 @@ class Year:
             return nature.r0 * float(state.numbers[:: nature.layout.rules.ages].sum())
         schedules = state.conditions.schedules
         per_fish = schedules.selected if measure == outcomes.NUMBERS else schedules.selected_weight
-        present = self.exposure if timing == outcomes.AVERAGED else self.survival**timing
-        return nature.r0 * float((state.numbers * present * per_fish[0, gear]).sum())
+        return nature.r0 * float((self.present(timing) * per_fish[0, gear]).sum())
+
+    def present(self, timing: float) -> Floats:
+        """The numbers alive at a time of the year, or on average."""
+        return self.start.numbers * (self.exposure if timing == AVERAGED else self.survival**timing)
 
     def _caught(self, per_fish: Floats) -> Floats:
         state = self.start

@@ -53,7 +53,7 @@ def arguments_from(fit: Fit, changes: Mapping[str, Any]) -> dict[str, Any]:
     model = getattr(fit, "model", None)
     if not isinstance(model, XSSS):
         raise InputError(
-            "an operating model needs ages, so it takes a fit of XSSS. Fit one, starting from "
+            "an operating model takes a fit of XSSS. Fit one, starting from "
             "`dlm init xsss DIR`; any method can then be tested on it."
         )
     if "catch" in changes or "f" in changes:

@@ -1,6 +1,5 @@
 """A management procedure: an estimator, a buffer, a control rule and a schedule."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
@@ -35,7 +34,8 @@ class Procedure(Record):
     indices
         The names of the indices that the estimator sees; all by default.
     fit
-        Arguments of `Model.fit`. The defaults are 400 effective draws and a precision of 5%.
+        Arguments of `Model.fit`. The defaults are 400 effective draws and a precision of 5%;
+        for engine "map", the mode alone.
     fallback
         The limit, until the next assessment, after one that raises an error or does not converge:
         the "last_limit", which at the start is the last catch, or "zero".
@@ -71,11 +71,11 @@ class Procedure(Record):
         with located("fit"):
             if "seed" in self.fit or "threads" in self.fit:
                 raise InputError("the experiment sets seed and threads. Remove them.")
-            _ = self._options
+            self._options()
 
-    @functools.cached_property
-    def _options(self) -> FitOptions:
-        return FitOptions._from_table({**FIT_DEFAULTS, **self.fit, "threads": 1})
+    def _options(self, has_mode: bool = False) -> FitOptions:
+        at_mode = {"draws": 1} if has_mode and self.fit.get("engine", "map") == "map" else {}
+        return FitOptions._from_table({**FIT_DEFAULTS, **at_mode, **self.fit, "threads": 1})
 
     def _periods(self, first_year: int, years: int) -> list[range]:
         """The years that each assessment advises on."""

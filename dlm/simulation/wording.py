@@ -29,6 +29,7 @@ def describe(plan: Plan) -> list[str]:
         f"Recruitment: {recruitment.curve.title()}{shape}, log-sd {recruitment.log_sd:g}, "
         f"autocorrelation {recruitment.autocorrelation:g}.",
         *_indices(plan.layout),
+        *_samples_and_changes(plan.layout),
     ]
     for words, error in (
         ("Reported / true catch", model.reported_catch),
@@ -71,6 +72,29 @@ def _indices(layout: Layout) -> list[str]:
     return lines
 
 
+def _samples_and_changes(layout: Layout) -> list[str]:
+    model, switch = layout.model, layout.model.while_overfished
+    lines = [
+        f"Samples from {plan.source}: {plan.sample_size[0]:g} {plan.kind}s in each of "
+        f"{len(plan.years)} years, {plan.years[0]}-{plan.years[-1]}."
+        for plan in layout.compositions
+    ]
+    varying = {"M": model.M_variation} if model.M_variation else {}
+    for fleet, by_key in model.selectivity_variation.items():
+        varying |= {f"{key} of {fleet}": variation for key, variation in by_key.items()}
+    for name, variation in varying.items():
+        settings = ", ".join(f"{key} {value:g}" for key, value in variation._to_table().items())
+        lines.append(f"Yearly variation in {name}: {settings}.")
+    changes = [
+        *(f"{fleet} changes its selectivity" for fleet in switch.selectivity),
+        *(f"index {name} is lost" for name in switch.lost_indices),
+        *(f"{name} has {share:.0%} of its samples" for name, share in switch.sample_shares.items()),
+    ]
+    return lines + [f"While the stock is declared overfished: {'; '.join(changes)}."] * bool(
+        changes
+    )
+
+
 def _procedure(procedure: Procedure, layout: Layout) -> str:
     estimator, category, has_biomass = procedure.estimator, 3, True
     if isinstance(estimator, Method):
@@ -78,6 +102,7 @@ def _procedure(procedure: Procedure, layout: Layout) -> str:
         what = f"{estimator._kind.label} with {_values(priors)}"
         sees_index = layout.indices and procedure.indices != ()
         category = 2 if sees_index and hasattr(estimator._kind, "added_variance") else 3
+        category = 1 if estimator._kind.method == "catch_at_age" else category
         has_biomass = estimator._kind.method != "dcac"
     elif estimator is perfect_information:
         what, category = "perfect information", 1

@@ -1,9 +1,10 @@
 """Catch, indices and life history: immutable, and validated once."""
 
+from dlm.stock.composition import Composition
 from dlm.stock.curves import Curve
 from dlm.stock.gear import Fleet, Survey
 from dlm.stock.index import Index
 from dlm.stock.life_history import LifeHistory
 from dlm.stock.stock import Stock
 
-__all__ = ["Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"]
+__all__ = ["Composition", "Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"]

@@ -29,6 +29,8 @@ class Curve(Record):
         One value for each length bin, or for each age from 0.
     length_range, min_age, max_age
         The curve is 0 outside these. A bin counts by its mid-point.
+    male
+        Another curve for the selectivity of males.
     """
 
     l50: Number | None = None
@@ -42,8 +44,27 @@ class Curve(Record):
     by_age: tuple[Fraction, ...] | None = None
     min_age: Age | None = None
     max_age: Age | None = None
+    male: "Curve | None" = None
+
+    def of_sex(self, male: bool) -> "Curve":
+        """The curve of one sex."""
+        return self.male if male and self.male else self
+
+    @property
+    def _parameters(self) -> dict[str, float]:
+        """The values that set its shape, as they are estimated."""
+        found = dict(
+            zip(("peak", "plateau", "rise", "fall"), self.double_normal or (), strict=False)
+        )
+        if self.l50 is not None and self.l95 is not None:
+            found |= {"l50": self.l50, "l_width": self.l95 - self.l50}
+        if self.a50 is not None and self.a95 is not None:
+            found |= {"a50": self.a50, "a_width": self.a95 - self.a50}
+        return found
 
     def _check(self) -> None:
+        if self.male is not None and self.male.male is not None:
+            raise InputError("the curve of males has one for males too. Remove it.")
         for half, most in (("l50", "l95"), ("a50", "a95")):
             low, high = getattr(self, half), getattr(self, most)
             if (low is None) != (high is None) or (low is not None and not low < high):

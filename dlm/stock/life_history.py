@@ -1,5 +1,6 @@
 """Growth, weight, maturity and fecundity, for age-structured models."""
 
+import functools
 import itertools
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
@@ -7,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from dlm.common.arrays import Floats
+from dlm.common.arrays import Floats, read_only
 from dlm.common.errors import InputError, located
 from dlm.common.records import Count, NonNegative, Number, Positive, Record
 from dlm.stock.curves import Curve
@@ -114,11 +115,15 @@ class LifeHistory(Record):
                 )
         with located("maturity"):
             self.check_curve(self.maturity)
+            if self.maturity.male is not None:
+                raise InputError("only females spawn, so it has no curve for males. Remove it.")
             if self.maturity == Curve():
                 raise InputError("give l50 and l95, a50 and a95, or a table.")
 
     def check_curve(self, curve: Curve) -> None:
         """Refuse a curve that does not fit these ages and lengths."""
+        if curve.male is not None:
+            self.check_curve(curve.male)
         if curve.by_length and (
             not self.length_bins or len(curve.by_length) != len(self.length_bins)
         ):
@@ -147,16 +152,16 @@ class LifeHistory(Record):
         value = self.length_spread if own is None else own
         return value if isinstance(value, tuple) else (value, value)
 
-    @property
+    @functools.cached_property
     def bin_edges(self) -> Floats:
         """The lower edge of each length bin."""
         if self.length_bins:
-            return np.array(self.length_bins)
+            return read_only(self.length_bins)
         largest = max(self.of_sex("linf", male) for male in (False, True))
-        return np.linspace(0.0, 1.4 * largest, _DEFAULT_BINS, endpoint=False)
+        return read_only(np.linspace(0.0, 1.4 * largest, _DEFAULT_BINS, endpoint=False))
 
-    @property
+    @functools.cached_property
     def bin_middles(self) -> Floats:
         """The mid-point of each bin. The last is as wide as the one before it."""
         edges = self.bin_edges
-        return edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
+        return read_only(edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dlm.common.arrays import Floats, Ints, read_only
-from dlm.common.errors import InputError, list_names, list_years, located
+from dlm.common.errors import InputError, list_names, list_years, located, unknown_name
+from dlm.stock.composition import Composition, compositions_from_frame
 from dlm.stock.index import COLUMNS, Index, indices_from_frame
 from dlm.stock.years import MAX_YEARS, as_numbers, as_years
 
@@ -35,6 +36,9 @@ class Stock:
     index
         A long DataFrame with columns `year` and `value`, and optionally `index` (the name),
         `log_se` and `timing`; a Series keyed by year; or `Index` objects.
+    compositions
+        `Composition` objects, or a long DataFrame with columns `year`, `source`, `kind`, `bin` and
+        `count`, and optionally `sex` and `sample_size`.
     name, units
         Labels for results. Biomass and advice are in the units of the catch.
     notes
@@ -47,6 +51,8 @@ class Stock:
     catch_by_fleet: Floats
     #: Sorted by name.
     indices: tuple[Index, ...]
+    #: Sorted by source and kind.
+    compositions: tuple[Composition, ...]
     name: str
     units: str
     notes: tuple[str, ...]
@@ -56,6 +62,7 @@ class Stock:
         catch: CatchLike,
         index: "IndexLike | None" = None,
         *,
+        compositions: "pd.DataFrame | Iterable[Composition]" = (),
         name: str = "",
         units: str = "",
         notes: Iterable[str] = (),
@@ -63,11 +70,15 @@ class Stock:
         with located("catch"):
             years, fleets, amounts = _catch_arrays(catch)
             _check_catch(years, fleets, amounts)
+        indices = _checked_indices(index, int(years[0]), int(years[-1]))
         fields = {
             "years": read_only(years, np.int64),
             "fleets": fleets,
             "catch_by_fleet": read_only(amounts),
-            "indices": _checked_indices(index, int(years[0]), int(years[-1])),
+            "indices": indices,
+            "compositions": _checked_compositions(
+                compositions, years, [*fleets, *(i.name for i in indices)]
+            ),
             "name": str(name),
             "units": str(units),
             "notes": tuple(notes),
@@ -210,6 +221,26 @@ def _checked_indices(index: "IndexLike | None", first: int, last: int) -> tuple[
                 "Extend the catch or remove those values."
             )
     return tuple(sorted(indices, key=lambda item: item.name))
+
+
+def _checked_compositions(
+    given: "pd.DataFrame | Iterable[Composition]", years: Ints, sources: list[str]
+) -> tuple[Composition, ...]:
+    if isinstance(given, pd.DataFrame):
+        given = compositions_from_frame(given)
+    items = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(item, Composition) for item in items):
+        raise InputError("compositions: expected a long DataFrame or dlm.Composition objects.")
+    _refuse_repeats([f"{item.kind}s of {item.source}" for item in items], "composition")
+    for item in items:
+        if item.source not in sources:
+            raise unknown_name(f"fleet or index for {item.kind}s:", item.source, sources)
+        if len(outside := np.setdiff1d(item.years, years)):
+            raise InputError(
+                f"{item.kind}s of {item.source!r}: samples in {list_years(outside)} lie outside "
+                "the catch history. Extend the catch or remove them."
+            )
+    return tuple(sorted(items, key=lambda item: (item.source, item.kind)))
 
 
 def _refuse_repeats(names: Iterable[str], kind: str) -> None:

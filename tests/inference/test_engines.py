@@ -104,7 +104,7 @@ def test_a_start_from_an_earlier_sample_saves_draws_if_it_suits_and_does_no_harm
     earlier, name
 ):
     rng, goal = np.random.default_rng(1), Goal(ess=2000)
-    batch = adaptive_importance(KNOWN[earlier].target(), goal, rng).batch
+    batch = adaptive_importance(KNOWN[earlier].target(), goal, rng).start
     run = adaptive_importance(KNOWN[name].target(), goal, rng, batch)
     assert_recovers(run, KNOWN[name])
     assert (run.diagnostics["evaluations"] == run.diagnostics["final_draws"]) == (earlier == name)

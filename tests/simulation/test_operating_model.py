@@ -38,7 +38,7 @@ def test_the_stock_follows_appendix_b(curve):
     nature = condition(lay_out(model, 8), Streams(1, 0)).state.nature
     found = only(simulate(model, lambda data: 150.0, years=8, replicates=1)).isel(replicate=0)
 
-    by_sex, gears = nature.schedules, nature.layout.structure.history.gears[0]
+    by_sex, gears = nature.usual.schedules, nature.layout.structure.history.gears[0]
     eggs, m = by_sex.spawning.reshape(2, 21), np.array([[0.2], [0.25]])
     selected, weight = (
         a[0, gears].reshape(2, 2, 21) for a in (by_sex.selected, by_sex.selected_weight)

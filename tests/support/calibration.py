@@ -66,7 +66,7 @@ class WithNuts:
         truth, simulated = simulate(model, rng)
         with as_target(simulated, 1) as target:
             prior = Sampler(target, Goal(ess=1), rng).draw_from_base(1000)
-        starts = markov.starting_points(simulated, self.pymc_model, prior, rng)
+        starts = markov.starting_points(simulated, self.pymc_model, markov.likely_draws(prior, rng))
         plan = mcmc.Plan(chains=2, draws=draws, tune=200, progress_fn=lambda *_: None)
         with mcmc.quiet_pymc():
             chains = self.nuts.run(

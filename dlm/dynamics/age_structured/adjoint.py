@@ -12,10 +12,10 @@ from dlm.common.arrays import Floats
 from dlm.common.compiled import kernel, step
 from dlm.dynamics.age_structured import outcomes, year
 from dlm.dynamics.age_structured.history import Draws, History, Path
-from dlm.dynamics.age_structured.outcomes import Observations
+from dlm.dynamics.age_structured.outcomes import Moments, Observations
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules, Work
-from dlm.dynamics.vector_math import dot, dot3, exp_and_expm1, log
+from dlm.dynamics.vector_math import dot, dot3
 
 STEEPNESS, PRESSURE = range(2)
 
@@ -26,6 +26,8 @@ class Seeds(NamedTuple):
     unfished: float
     spawning: Floats
     observed: Floats
+    #: By the fish present at each moment of sampling, (moment, cell).
+    available: Floats
 
 
 class Gradient(NamedTuple):
@@ -38,6 +40,8 @@ class Gradient(NamedTuple):
     catch_factor: Floats
     #: By the log of each year's recruitment multiplier.
     recruitment: Floats
+    #: By the log of the multiplier of each cell in the first year.
+    initial_numbers: Floats
     schedules: Schedules
 
 
@@ -57,6 +61,7 @@ def sweep(
     schedules: Schedules,
     draws: Draws,
     observations: Observations,
+    moments: Moments,
     pressure: float,
     unfished: float,
     work: Work,
@@ -69,6 +74,7 @@ def sweep(
     rows, system = np.zeros((6, cells)), np.zeros((fleets, fleets + 1))
     bar, following_bar = _Cells(rows[0], rows[1], rows[2], rows[3], rows[4]), rows[5]
     unfished_bar, steepness = seeds.unfished, draws.steepness[0]
+    moment = len(moments.rows) - 1
     for now in range(years, -1, -1):
         numbers = path.numbers[now]
         for cell in range(cells):
@@ -87,6 +93,9 @@ def sweep(
                 spawning_bar += _observation(
                     rules, schedules, observations, i, seeds.observed[i], numbers, work, bar, found
                 )
+        while moment >= 0 and moments.rows[moment] == now:
+            _presence(seeds.available[moment], 1.0, moments.timing[moment], numbers, work, bar)
+            moment -= 1
         if now < years:
             _catch(rules, history, schedules, now, numbers, path.f[now], work, bar, system, found)
             for fleet in range(fleets):
@@ -110,6 +119,8 @@ def sweep(
             following_bar[cell] = bar.numbers_bar[cell] + spawning_bar * schedules.spawning[0, cell]
             found.schedules.spawning[0, cell] += spawning_bar * numbers[cell]
 
+    for cell in range(cells):
+        found.initial_numbers[cell] += following_bar[cell] * path.numbers[0, cell]
     # The first year's numbers, and unfished spawning output, are equilibria.
     year.fish_at(work, rules, schedules.selected[0], history.gears[0], history.initial_f)
     _equilibrium(rules, path.numbers[0], following_bar, work.survival, bar.survival_bar)
@@ -148,19 +159,27 @@ def _observation(
     counted, own = measure == outcomes.NUMBERS, found.schedules
     per_fish = (schedules.selected if counted else schedules.selected_weight)[0, gear]
     per_fish_bar = (own.selected if counted else own.selected_weight)[0, gear]
+    _presence(per_fish, seed, timing, numbers, work, bar)
     for cell in range(len(numbers)):
-        if timing == outcomes.AVERAGED:
-            left = work.exposure[cell]
-            bar.exposure_bar[cell] += seed * numbers[cell] * per_fish[cell]
-        else:
-            survival = work.survival[cell] + 1e-300
-            left = exp_and_expm1(timing * log(survival))[0]
-            bar.survival_bar[cell] += (
-                seed * numbers[cell] * per_fish[cell] * timing * left / survival
-            )
-        bar.numbers_bar[cell] += seed * left * per_fish[cell]
-        per_fish_bar[cell] += seed * left * numbers[cell]
+        per_fish_bar[cell] += seed * work.scratch[cell] * numbers[cell]
     return 0.0
+
+
+@step
+def _presence(
+    seeds: Floats, scale: float, timing: float, numbers: Floats, work: Work, bar: _Cells
+) -> None:
+    """Pass back the derivatives by the fish present, whose share is left in `work.scratch`."""
+    year.set_presence(work, timing)
+    for cell in range(len(numbers)):
+        bar.numbers_bar[cell] += scale * seeds[cell] * work.scratch[cell]
+    if timing == year.AVERAGED:
+        for cell in range(len(numbers)):
+            bar.exposure_bar[cell] += scale * seeds[cell] * numbers[cell]
+    else:
+        for cell in range(len(numbers)):
+            slope = timing * work.scratch[cell] / (work.survival[cell] + 1e-300)
+            bar.survival_bar[cell] += scale * seeds[cell] * numbers[cell] * slope
 
 
 @step

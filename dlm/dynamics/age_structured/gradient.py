@@ -118,7 +118,10 @@ def backward(x: Floats, y: Floats, y_bar: Floats, problem: Problem) -> Floats:
     for row in range(2 if target_row >= 0 else 1):
         seed = constraint_bar if row else y_bar
         seeds = adjoint.Seeds(
-            seed[UNFISHED], seed[SPAWNING : SPAWNING + years + 1], seed[SPAWNING + years + 1 :]
+            seed[UNFISHED],
+            seed[SPAWNING : SPAWNING + years + 1],
+            seed[SPAWNING + years + 1 :],
+            np.zeros((0, cells)),
         )
         draws_bar, schedules_bar = _unpack(x_bar[row], history)
         found = adjoint.Gradient(
@@ -126,6 +129,7 @@ def backward(x: Floats, y: Floats, y_bar: Floats, problem: Problem) -> Floats:
             np.zeros(cells),
             draws_bar.catch_factor[0],
             np.zeros(years + 1),
+            np.zeros(cells),
             schedules_bar,
         )
         adjoint.sweep(
@@ -134,6 +138,7 @@ def backward(x: Floats, y: Floats, y_bar: Floats, problem: Problem) -> Floats:
             schedules,
             draws,
             observations,
+            outcomes.Moments(np.zeros(0, np.int64), np.zeros(0)),
             pressure,
             unfished,
             work,

@@ -13,13 +13,11 @@ from dlm.dynamics.age_structured.recruitment import StockRecruit
 from dlm.dynamics.age_structured.schedules import Schedules
 from dlm.dynamics.age_structured.year import Rules, Work
 from dlm.dynamics.lanes import WIDTH
-from dlm.dynamics.vector_math import dot, dot3, exp_and_expm1, log
+from dlm.dynamics.vector_math import dot, dot3
 
 #: What an observation can measure, in the order of its code.
 MEASURES = ("weight", "numbers", "spawning_output", "recruits", "depletion")
 WEIGHT, NUMBERS, SPAWNING_OUTPUT, RECRUITS, DEPLETION = range(5)
-#: The timing of an observation that is averaged over the year.
-AVERAGED = -1.0
 
 SCALARS = (
     *("ofl", "b0", "sb0", "depletion_final", "f_ofl", "yield_at_f_ofl", "depletion_at_f_ofl"),
@@ -36,6 +34,13 @@ class Observations(NamedTuple):
     timing: Floats
     gears: Ints
     measures: Ints
+
+
+class Moments(NamedTuple):
+    """The times at which ages or lengths are sampled, in order."""
+
+    rows: Ints
+    timing: Floats
 
 
 class Target(NamedTuple):
@@ -74,20 +79,20 @@ def outcomes(
     target: Target,
     r0: Floats,
     with_series: bool,
-    only_numbers: bool,
+    with_numbers: bool,
 ) -> Outcomes:
     """Run every draw through the whole history. Infeasible draws are left as NaN.
 
-    `only_numbers` gives just the `numbers` and `shares` from which a forecast starts.
+    `with_numbers` alone gives just the `numbers` and `shares` from which a forecast starts.
     """
-    if only_numbers:
+    if with_numbers and not with_series:
         observations = Observations(*(column[:0] for column in observations))  # type: ignore[arg-type]
     (years, fleets), cells, size = history.catch.shape, len(history.initial_numbers), len(r0)
     found = Outcomes(
         np.full((len(SCALARS), size), np.nan),
         np.full((len(observations.rows), size), np.nan),
         np.full((len(SERIES), years + 1, size * with_series), np.nan),
-        np.zeros((size * only_numbers, cells)),
+        np.zeros((size * with_numbers, cells)),
         np.zeros((size, fleets)),
     )
     problem = _Problem(rules, history, schedules, draws, observations, target)
@@ -171,7 +176,8 @@ def _describe(
     if len(found.numbers):
         for cell in range(cells):
             found.numbers[draw, cell] = path.numbers[years, cell]
-        return
+        if not found.series.shape[2]:
+            return
     per_recruit.combine_fleets(schedules, own, history.gears[-1], found.shares[draw], fishery)
     curve = StockRecruit(draws.steepness[draw], 1.0)
     reference_points(rules, target.spr, fishery, unfished, curve, work, scalars)
@@ -214,14 +220,7 @@ def observe(
             work.scratch[cell] = 1.0
         return year.selected_sum(numbers, work.scratch, schedules, own, gear, counted)
     year.fish_at(work, rules, schedules.selected[own], history.gears[row], path.f[row])
-    if timing == AVERAGED:
-        return year.selected_sum(numbers, work.exposure, schedules, own, gear, counted)
-    if timing == 0.5:
-        for cell in range(len(numbers)):
-            work.scratch[cell] = math.sqrt(work.survival[cell])
-    else:
-        for cell in range(len(numbers)):
-            work.scratch[cell] = exp_and_expm1(timing * log(work.survival[cell] + 1e-300))[0]
+    year.set_presence(work, timing)
     return year.selected_sum(numbers, work.scratch, schedules, own, gear, counted)
 
 

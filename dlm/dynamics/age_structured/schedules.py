@@ -15,7 +15,7 @@ from dlm.common.arrays import Floats
 from dlm.stock.curves import Curve
 from dlm.stock.life_history import LifeHistory
 
-GROWTH_PARAMETERS = ("linf", "k", "t0")
+GROWTH_PARAMETERS = ("linf", "k", "t0", "young_length")
 _LN_19 = math.log(19)
 
 
@@ -32,11 +32,21 @@ class Schedules(NamedTuple):
     selected_weight: Floats
 
 
+class Owner(NamedTuple):
+    """The gear whose curve it is, and the first year of its block."""
+
+    name: str
+    is_fleet: bool
+    block: int | None
+
+
 class Sampling(NamedTuple):
     """A selectivity curve, and the time of year whose lengths it acts on."""
 
     curve: Curve
     time: float
+    #: Keeps equal curves apart where each may be estimated or vary.
+    owner: Owner | None = None
 
 
 @dataclass(frozen=True)
@@ -63,20 +73,16 @@ def build_schedules(
     xp, times = math_.xp, {0.0, *(sampling.time for sampling in samplings)}
     by_sex = []
     for male in (False, True)[:sexes]:
-        parameters = _growth_of_sex(life, growth, male)
+        parameters = growth_of_sex(life, growth, male, xp)
         keys = {time: age_length_key(life, male, parameters, time, math_) for time in times}
-        weight = life.of_sex("weight_a", male) * life.bin_middles ** life.of_sex("weight_b", male)
-        share = 0.0 if male else 1.0 if sexes == 2 else life.female_fraction
-        eggs = share * by_length(life.maturity, life) * _eggs(life, weight)
-        # Spawning comes before recruitment, so age 0 never takes part.
-        mature = np.r_[0.0, by_age(life.maturity, life)[1:]]
-        spawning = math_.average(keys[0.0], eggs) * mature
+        weight, eggs = per_fish_at_length(life, male, sexes)
+        spawning = math_.average(keys[0.0], eggs) * spawning_ages(life)
         selected = [
             xp.stack(
                 [
-                    math_.average(keys[time], by_length(curve, life) * per_fish)
-                    * by_age(curve, life)
-                    for curve, time in samplings
+                    math_.average(keys[time], by_length(curve.of_sex(male), life) * per_fish)
+                    * by_age(curve.of_sex(male), life)
+                    for curve, time, _ in samplings
                 ],
                 axis=1,
             )
@@ -86,14 +92,33 @@ def build_schedules(
     return Schedules(*(xp.concatenate(parts, axis=-1) for parts in zip(*by_sex, strict=True)))
 
 
-def _growth_of_sex(life: LifeHistory, growth: Mapping[str, Any], male: bool) -> list[Any]:
+def per_fish_at_length(life: LifeHistory, male: bool, sexes: int) -> tuple[Floats, Floats]:
+    """Weight and spawning output in each length bin."""
+    weight = life.of_sex("weight_a", male) * life.bin_middles ** life.of_sex("weight_b", male)
+    share = 0.0 if male else 1.0 if sexes == 2 else life.female_fraction
+    return weight, share * by_length(life.maturity, life) * _eggs(life, weight)
+
+
+def spawning_ages(life: LifeHistory) -> Floats:
+    """Maturity by age. Spawning comes before recruitment, so age 0 never takes part."""
+    return np.append(0.0, by_age(life.maturity, life)[1:])
+
+
+def growth_of_sex(
+    life: LifeHistory, growth: Mapping[str, Any], male: bool, xp: Any = np
+) -> list[Any]:
     """linf, k and t0 as columns. Males share the female draw of a value that is not their own."""
     ones = next(iter(growth.values()))[:, None] * 0 + 1 if growth else np.ones((1, 1))
     columns = []
-    for name in GROWTH_PARAMETERS:
+    for name in ("linf", "k", "t0"):
         own = male and (f"{name}_male" in growth or getattr(life.male, name, None) is not None)
         drawn = growth.get(f"{name}_male" if own else name)
         columns.append(ones * life.of_sex(name, male) if drawn is None else drawn[:, None])
+    young = growth.get("young_length_male") if male else None
+    young = growth.get("young_length") if young is None else young
+    if young is not None:
+        linf, k, _ = columns
+        columns[2] = life.young_age + xp.log(1 - young[:, None] / linf) / k
     return columns
 
 
@@ -163,45 +188,54 @@ def _eggs(life: LifeHistory, weight: Floats) -> Floats:
     return np.maximum(a * size**b if life.fecundity.form.endswith("power") else a + b * size, 0.0)
 
 
-def by_age(curve: Curve, life: LifeHistory) -> Floats:
-    """The part of a curve that depends on age."""
-    ages = np.arange(life.max_age + 1.0)
+def by_age(curve: Curve, life: LifeHistory, shape: Mapping[str, Any] | None = None) -> Floats:
+    """The part of a curve that depends on age. `shape` replaces its parameters with columns."""
+    ages, shape = np.arange(life.max_age + 1.0), shape or curve._parameters
     values = np.ones(len(ages)) if curve.by_age is None else np.array(curve.by_age)
-    if curve.a50 is not None and curve.a95 is not None:
-        values = special.expit(_LN_19 * (ages - curve.a50) / (curve.a95 - curve.a50))
+    if "a50" in shape:
+        values = _expit(_LN_19 * (ages - shape["a50"]) / shape["a_width"])
     oldest = math.inf if curve.max_age is None else curve.max_age
     return np.where((ages >= (curve.min_age or 0)) & (ages <= oldest), values, 0.0)
 
 
-def by_length(curve: Curve, life: LifeHistory) -> Floats:
+def by_length(curve: Curve, life: LifeHistory, shape: Mapping[str, Any] | None = None) -> Floats:
     """The part of a curve that depends on length, at the middle of each bin."""
-    lengths = life.bin_middles
+    lengths, shape = life.bin_middles, shape or curve._parameters
     values = np.ones(len(lengths)) if curve.by_length is None else np.array(curve.by_length)
-    if curve.l50 is not None and curve.l95 is not None:
-        values = special.expit(_LN_19 * (lengths - curve.l50) / (curve.l95 - curve.l50))
+    if "l50" in shape:
+        values = _expit(_LN_19 * (lengths - shape["l50"]) / shape["l_width"])
     if curve.double_normal is not None:
-        values = _double_normal(curve.double_normal, curve.first_length or 0.0, life)
+        values = _double_normal(shape, *curve.double_normal[4:], curve.first_length or 0.0, life)
     low, high = curve.length_range or (0.0, math.inf)
     return np.where((lengths >= low) & (lengths <= high), values, 0.0)
 
 
-def _double_normal(parameters: Sequence[float], first_length: float, life: LifeHistory) -> Floats:
+def _expit(x: Any) -> Any:
+    """The logistic function, also of the complex numbers that give its derivative."""
+    if not np.iscomplexobj(x):
+        return special.expit(x)
+    value = special.expit(x.real)
+    return value + 1j * x.imag * value * (1 - value)
+
+
+def _double_normal(
+    shape: Mapping[str, Any], first: float, last: float, first_length: float, life: LifeHistory
+) -> Floats:
     """Stock Synthesis's size selectivity pattern 24."""
-    peak, plateau, log_rise, log_fall, first, last = parameters
-    x, edges = life.bin_middles, life.bin_edges
-    start = min(int(np.searchsorted(edges, first_length)), len(x) - 1)
-    width = np.diff(edges)[len(edges) // 2 - 1]
-    plateau_end = peak + width + (0.99 * x[-1] - peak - width) * special.expit(plateau)
+    x, edges, peak = life.bin_middles, life.bin_edges, shape["peak"]
+    start, middle = min(int(np.searchsorted(edges, first_length)), len(x) - 1), len(edges) // 2
+    width = edges[middle] - edges[middle - 1]
+    plateau_end = peak + width + (0.99 * x[-1] - peak - width) * _expit(shape["plateau"])
     with np.errstate(all="ignore"):
-        rising = np.exp(-((x - peak) ** 2) / np.exp(log_rise))
-        falling = np.exp(-((x - plateau_end) ** 2) / np.exp(log_fall))
+        rising = np.exp(-((x - peak) ** 2) / np.exp(shape["rise"]))
+        falling = np.exp(-((x - plateau_end) ** 2) / np.exp(shape["fall"]))
         if first > -999:
-            rising = 1 - special.expit(-first) * (1 - rising) / (1 - rising[start])
+            rising = 1 - special.expit(-first) * (1 - rising) / (1 - rising[..., start, None])
         if last > -999:
-            falling = 1 - special.expit(-last) * (1 - falling) / (1 - falling[-1])
+            falling = 1 - special.expit(-last) * (1 - falling) / (1 - falling[..., -1, None])
     past_peak, past_plateau = (
-        special.expit(20 * (x - join) / (1 + np.abs(x - join))) for join in (peak, plateau_end)
+        _expit(20 * gap / (1 + gap * np.sign(gap.real))) for gap in (x - peak, x - plateau_end)
     )
     values = rising * (1 - past_peak) + past_peak * (1 - past_plateau + falling * past_plateau)
-    values[:start] = values[start] * (x[:start] / x[start]) ** 2
+    values[..., :start] = values[..., start, None] * (x[:start] / x[start]) ** 2
     return np.asarray(values)

@@ -12,8 +12,10 @@ import numpy as np
 from dlm.common.arrays import Bools, Floats, Ints
 from dlm.common.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.schedules import Schedules
-from dlm.dynamics.vector_math import dot, dot3, exp_and_expm1
+from dlm.dynamics.vector_math import dot, dot3, exp_and_expm1, log
 
+#: The timing of an observation that is averaged over the year.
+AVERAGED = -1.0
 _CATCH_TOLERANCE = 1e-11
 _MAX_ITERATIONS = 60
 
@@ -87,6 +89,20 @@ def fish_at(work: Work, rules: Rules, selected: Floats, gears: Ints, f: Floats) 
             for cell in range(len(work.m)):
                 work.fishing[cell] += rate * selectivity[cell]
     apply_fishing(work, rules)
+
+
+@inline
+def set_presence(work: Work, timing: float) -> None:
+    """Fill `work.scratch` with the share of each cell that is alive at a time of the year."""
+    if timing == AVERAGED:
+        for cell in range(len(work.m)):
+            work.scratch[cell] = work.exposure[cell]
+    elif timing == 0.5:
+        for cell in range(len(work.m)):
+            work.scratch[cell] = math.sqrt(work.survival[cell])
+    else:
+        for cell in range(len(work.m)):
+            work.scratch[cell] = exp_and_expm1(timing * log(work.survival[cell] + 1e-300))[0]
 
 
 @inline

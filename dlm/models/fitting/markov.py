@@ -9,8 +9,10 @@ from dlm.common.arrays import Floats, Values, join_draws, select_draws
 from dlm.inference import mcmc
 from dlm.inference.chains import ChainSample
 from dlm.inference.importance import Batch, Run, Sampler
+from dlm.inference.sample import Sample
 from dlm.inference.target import LOG_LIKELIHOOD, Goal, Target
 from dlm.inference.weights import effective_size, normalise
+from dlm.models.fitting import laplace
 from dlm.models.fitting.edges import met_a_jump
 from dlm.models.fitting.options import FitOptions
 from dlm.models.fitting.target import Fittable, in_chunks
@@ -26,28 +28,38 @@ def markov_chains(
     model: Fittable, options: FitOptions, target: Target, goal: Goal, rng: np.random.Generator
 ) -> Run:
     """Sample, then pass the draws through the same evaluation as any other engine's."""
-    sampler = Sampler(target, goal, rng)
-    prior = sampler.draw_from_base(_PRIOR_DRAWS)
+    is_large = isinstance(model, laplace.Differentiable)
+    if isinstance(model, laplace.Differentiable):
+        candidates, (prior, causes) = (
+            laplace.near_mode(model, _STARTS, rng),
+            laplace.prior_draws(model, _PRIOR_DRAWS // 8, rng),
+        )
+        before = Run(
+            Sample({}, np.empty(0)),
+            prior,
+            causes,
+            {"feasible_fraction": causes[0] / causes.total()},
+            (),
+        )
+    else:
+        sampler = Sampler(target, goal, rng)
+        candidates = likely_draws(sampler.draw_from_base(_PRIOR_DRAWS), rng)
+        before = sampler.conclude(Sample({}, np.empty(0)), {}, ())
     length = max(math.ceil(options.draws / options.chains), _MIN_CHAIN_LENGTH)
     plan = mcmc.Plan(
         chains=options.chains, draws=length, tune=options.tune,
-        progress_fn=goal.progress_fn,
+        progress_fn=goal.progress_fn, correlated=is_large,
     )  # fmt: skip
     goal.progress_fn("Compiling", 0.0)
     with mcmc.quiet_pymc():
         pymc_model = model.to_pymc()
-        starts, seed = starting_points(model, pymc_model, prior, rng), int(rng.integers(2**31))
+        starts, seed = starting_points(model, pymc_model, candidates), int(rng.integers(2**31))
         if options.sampler == "nuts":
             chains = mcmc.Nuts(pymc_model).run(starts, plan, seed)
         else:
             chains = mcmc.de_metropolis(pymc_model, starts, plan, seed)
     sample = as_sample(model, chains, plan.chains, rng)
-    judged = [
-        *model._free_priors,
-        "ofl",
-        *(["catch_error"] if "catch_error" in sample.values else []),
-    ]
-    diagnostics, problems = sample.judge(judged)
+    diagnostics, problems = sample.judge([*model._free_priors, "ofl", *model._normal_vectors])
     if chains.statistics:
         diagnostics["divergences"] = int(sample.values["diverging"].sum())
         diagnostics["stops_at_edge"] = int(sample.values["stopped_at_edge"].sum())
@@ -55,20 +67,25 @@ def markov_chains(
             problems.append(
                 f"{diagnostics['divergences']} trajectories diverged away from any edge"
             )
-    return sampler.conclude(sample, diagnostics, problems)
+    return Run(
+        sample, before.prior, before.causes, diagnostics | before.diagnostics, tuple(problems)
+    )
 
 
-def starting_points(
-    model: Fittable, pymc_model: Any, prior: Batch, rng: np.random.Generator
-) -> list[dict[str, Any]]:
+def likely_draws(prior: Batch, rng: np.random.Generator) -> dict[str, Floats]:
     """Feasible prior draws, favouring likely ones only so far that they stay well spread."""
     log_likelihood, power = prior.values[LOG_LIKELIHOOD], 1.0
     while effective_size(normalise(power * log_likelihood)) < min(_STARTS, len(log_likelihood) / 2):
         power /= 2
     chosen = rng.choice(len(log_likelihood), _STARTS, p=normalise(power * log_likelihood))
-    by_variable = _by_pymc_name(model, prior.values)
+    return select_draws(prior.values, chosen)
+
+
+def starting_points(model: Fittable, pymc_model: Any, draws: Values) -> list[dict[str, Any]]:
+    """Each draw, as values of the PyMC model's free variables."""
+    by_variable = _by_pymc_name(model, draws)
     starts = []
-    for draw in chosen:
+    for draw in range(_STARTS):
         start = {name: array[..., draw] for name, array in by_variable.items()}
         if "q_score" in pymc_model.named_vars:
             start["q_score"] = np.zeros(pymc_model["q_score"].type.shape)
@@ -94,7 +111,7 @@ def as_sample(
         )
     values = {name: array[..., np.maximum.accumulate(positions)] for name, array in values.items()}
     values |= {name: array.copy() for name, array in chains.statistics.items()}
-    if chains.divergences:
+    if chains.divergences and "depletion" in model.priors:
         diverged = np.flatnonzero(values["diverging"])
         ends = (_by_prior_name(model, end) for end in chains.divergences)
         at_jump = diverged[met_a_jump(model, select_draws(free, diverged), *ends)]
@@ -104,7 +121,7 @@ def as_sample(
 
 def _by_prior_name(model: Fittable, draws: Values) -> dict[str, Floats]:
     """PyMC's variables under the names of the model's priors."""
-    free = {name: draws[name] for name in draws.keys() & {"catch_error"}}
+    free = {name: draws[name] for name in draws.keys() & model._normal_vectors.keys()}
     for name in model._free_priors:
         stem, number = _stem_and_number(model, name)
         if number is None:

@@ -12,6 +12,7 @@ from dlm.inference.adaptive import adaptive_importance
 from dlm.inference.importance import Batch, NoFeasibleDrawError, Run, monte_carlo
 from dlm.inference.target import Goal, ProgressFn, ignore_progress
 from dlm.inference.wetzel_punt import wetzel_punt
+from dlm.models.fitting.laplace import Differentiable, NamedMode, fit_at_mode
 from dlm.models.fitting.markov import markov_chains
 from dlm.models.fitting.options import FitOptions
 from dlm.models.fitting.target import Fittable, as_target
@@ -45,10 +46,16 @@ def run_engine(
     options: FitOptions,
     rng: np.random.Generator,
     progress_fn: ProgressFn = ignore_progress,
-    earlier: Batch | None = None,
+    earlier: object = None,
 ) -> Run:
-    """The posterior sample alone. Default AIS may start from a fit with the same free priors."""
+    """The posterior sample alone. `earlier` is the `Run.start` of a fit to fewer data."""
     engine = _engine(model, options)
+    if engine == "map":
+        assert isinstance(model, Differentiable)
+        progress_fn("Finding the mode", 0.0)
+        return fit_at_mode(
+            model, options.draws, rng, earlier if isinstance(earlier, NamedMode) else None
+        )
     goal = Goal(
         ess=options.draws,
         watched="ofl",
@@ -63,7 +70,9 @@ def run_engine(
                 return markov_chains(model, options, target, goal, rng)
             if engine == "mc" or published:
                 return (wetzel_punt if published else monte_carlo)(target, goal, rng)
-            return adaptive_importance(target, goal, rng, earlier)
+            return adaptive_importance(
+                target, goal, rng, earlier if isinstance(earlier, Batch) else None
+            )
         except NoFeasibleDrawError as error:
             raise InputError(
                 f"none of {error.tried:,} draws from the priors is feasible: "
@@ -73,8 +82,15 @@ def run_engine(
 
 
 def _engine(model: Fittable, options: FitOptions) -> str:
-    """With every parameter fixed there is nothing to adapt to or walk over."""
-    return options.engine_for(model._likelihood is not None) if model._free_priors else "mc"
+    engine, engines = options.engine_for(model._likelihood is not None), model._engines
+    if engine not in engines and not options.engine and options.scheme == "default":
+        return engines[0]
+    if engine not in engines:
+        raise InputError(
+            f'engine "{engine}" does not suit {model.method}. Use {" or ".join(engines)}.'
+        )
+    # With every parameter fixed there is nothing to adapt to or walk over.
+    return engine if model._free_priors or "mc" not in engines else "mc"
 
 
 def _findings(model: Fittable, options: FitOptions, run: Run) -> list[str]:
@@ -85,9 +101,11 @@ def _findings(model: Fittable, options: FitOptions, run: Run) -> list[str]:
             remedy = 'Try engine "ais" with the default scheme.'
         if _engine(model, options) == "mcmc":
             remedy = 'Raise draws and tune, or try engine "ais".'
+        if _engine(model, options) == "map":
+            remedy = "Try other starting curves, or fix a parameter that the data cannot inform."
         found.append(f"The fit did not converge: {'; '.join(run.problems)}. {remedy}")
     feasible = run.diagnostics["feasible_fraction"]
-    if feasible < _LOW_FEASIBLE_FRACTION:
+    if feasible < _LOW_FEASIBLE_FRACTION and not isinstance(model, Differentiable):
         found.append(
             f"Only {100 * feasible:.2g}% of draws from the priors are feasible "
             f"({_count_causes(model, run.causes)}), so the priors in effect differ from those "

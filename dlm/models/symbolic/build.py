@@ -25,6 +25,7 @@ def build_pymc(
     stock: Stock,
     priors: Mapping[str, Prior],
     catch_log_sds: Floats,
+    normal_vectors: Mapping[str, tuple[str, Any]],
     likelihood: IndexLikelihood | None,
     graph_fn: GraphFn,
     name: str,
@@ -55,15 +56,16 @@ def build_pymc(
             for key, prior in scalar_priors.items()
         }
         factor = pt.ones(len(stock.years)) * values.get("catch_multiplier", 1.0)
-        if catch_log_sds.any():
-            values["catch_error"] = pm.Normal(
-                "catch_error", dims=dimension("catch_year", stock.years)
-            )
+        for key, (stem, labels) in normal_vectors.items():
+            values[key] = pm.Normal(key, dims=dimension(stem, labels))
+        if "catch_error" in values:
             factor = factor * pt.exp(catch_log_sds * values["catch_error"])
         graph = graph_fn(values, factor)
 
         pm.Deterministic("feasible", graph.feasible)
         pm.Potential("feasibility", pt.switch(graph.feasible, 0.0, -np.inf))
+        if graph.log_likelihood is not None:
+            pm.Potential("compositions", graph.log_likelihood)
         blank = pt.switch(graph.feasible, 1.0, np.nan)
         for key, value in graph.scalars.items():
             if key not in scalar_priors:

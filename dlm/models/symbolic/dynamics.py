@@ -31,6 +31,8 @@ class Graph:
     yearly: Mapping[str, Any] = field(default_factory=dict)
     #: What each index observation is proportional to.
     abundance: Any = None
+    #: Of the compositions.
+    log_likelihood: Any = None
 
 
 def solved_delay_difference(

@@ -1,0 +1,300 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import catch_at_age as cases
+from support.experiments import CATCH, LIFE, only, simulate
+
+import dlm
+from dlm import InputError
+from dlm.dynamics.age_structured.sampling import Gears, ageing_matrix
+from dlm.inference.mode import find_mode
+from dlm.models.fitting import laplace
+from dlm.priors import Beta, LogNormal, Normal, Uniform
+from dlm.simulation import Method
+
+DOME = {"double_normal": [35, -1, 4, 5, -999, 0]}
+GROWTH = {
+    "linf": Normal(mean=49, sd=2),
+    "k": LogNormal(median=0.27, log_sd=0.3),
+    "young_length": LogNormal(median=13, log_sd=0.3),
+}
+SEXED = LIFE | {"male": {"linf": 44}, "young_age": 1, "length_spread": [0.15, 0.08]}
+
+
+def intricate(equation):
+    """A model that uses every kind of parameter and data."""
+    fleets = {
+        "trawl": {
+            "selectivity": DOME | {"male": {"double_normal": [30, 0, 4, 5, -999, -999]}},
+            "blocks": [{"years": [2010, 2030], "selectivity": DOME}],
+        },
+        "line": {"selectivity": {"a50": 4, "a95": 6, "l50": 20, "l95": 30}, "initial_f": 0.02},
+    }
+    surveys = {
+        "survey": {"selectivity": {"l50": 20, "l95": 30}},
+        "cpue": {"selectivity": "trawl", "averaged": True},
+        "status": {"units": "depletion"},
+    }
+    shared = {"life_history": SEXED, "fleets": fleets, "catch_equation": equation}
+    samples = {"ages": 40, "lengths": 40, "by_sex": True, "ageing_cv": 0.1, "every": 2}
+    model = cases.truth(
+        catch={"trawl": CATCH, "line": dict.fromkeys(CATCH, 20.0)},
+        indices={
+            name: {"log_se": 0.2, "timing": 0.3, **survey} for name, survey in surveys.items()
+        },
+        compositions={
+            "trawl": samples,
+            "line": {"ages": 30, "age_bins": [2, 4, 5, 9]},
+            "survey": {"lengths": 30, "length_bins": [10, 21, 33, 40]},
+        },
+        **shared,
+    )
+    return cases.catch_at_age(
+        cases.simulated(model)[1],
+        surveys=surveys,
+        ageing_cv=0.1,
+        M=LogNormal(median=0.2, log_sd=0.2),
+        M_male=Uniform(bounds=(0.1, 0.3)),
+        steepness=Beta(mean=0.7, sd=0.1, bounds=(0.2, 1)),
+        k_male=LogNormal(median=0.3, log_sd=0.2),
+        initial_recruitment=LogNormal(median=1, log_sd=0.2),
+        added_variance={"survey": Uniform(bounds=(0, 0.1))},
+        added_sd={"cpue": Uniform(bounds=(0, 0.2))},
+        q={"status": LogNormal(median=1, log_sd=0.2)},
+        selectivity_priors={"trawl_2010_peak": "same", "trawl_fall": 5},
+        spawning_offset=0.1,
+        **GROWTH,
+        **shared,
+    )
+
+
+@pytest.fixture(scope="module")
+def past_and_fit():
+    past, stock = cases.simulated(cases.truth())
+    return past, cases.catch_at_age(stock).fit(seed=1, draws=1000)
+
+
+@pytest.mark.parametrize("equation", ["baranov", "pope"])
+def test_the_gradient_matches_finite_differences(equation):
+    objective = intricate(equation)._objective()
+    centre = np.zeros(len(objective.names))
+    point = objective.feasible(0.1 * np.random.default_rng(1).standard_normal(len(centre)))
+    point[objective.names.index("r0")] += 0.1
+    differences = [
+        (objective.cost(point + step, centre)[0] - objective.cost(point - step, centre)[0]) / 2e-5
+        for step in 1e-5 * np.eye(len(point))
+    ]
+    np.testing.assert_allclose(objective.cost(point, centre)[1], differences, rtol=1e-5, atol=1e-4)
+
+
+def test_the_schedules_for_one_draw_are_those_for_many():
+    structure = intricate("baranov")._structure
+    growth = {"linf": 52.0, "k_male": 0.3, "young_length": 12.0}
+    found = Gears.build(structure.life, 2, structure.samplings, growth).schedules
+    expected = structure.schedules({name: np.array([value]) for name, value in growth.items()})
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-15)
+
+
+def test_the_likelihood_of_samples_is_the_multinomial_of_a_plain_catch_curve():
+    """With constant recruitment and next to no catch, ages fall off at M alone."""
+    counts = np.random.default_rng(1).integers(0, 9, (1, 11))
+    stock = dlm.Stock(
+        {2000: 1e-9}, compositions=[dlm.Composition("catch", "age", [2000], range(11), counts)]
+    )
+    ages, logistic = np.arange(21), {"catch": {"selectivity": {"a50": 3, "a95": 5}}}
+    with pytest.warns(dlm.DlmWarning, match="With no index"):
+        model = cases.catch_at_age(
+            stock, fleets=logistic, surveys={}, added_variance=None, r0=1, ageing_sd=0.7
+        )
+    function = model._function
+    x = np.r_[
+        [float(model.priors[name].quantile(0.5)) for name in function.names], np.full(20, 0.2)
+    ]
+    caught = (
+        np.exp(-0.2 * ages)
+        / np.where(ages == 20, 1 - np.exp(-0.2), 1)
+        / (1 + 19 ** ((3 - ages) / 2))
+    )
+    read = np.diff(stats.norm.cdf(np.r_[-np.inf, np.arange(10) + 0.5, np.inf], ages[:, None], 0.7))
+    densities = [
+        stats.multinomial.logpmf(counts[0], counts.sum(), p / p.sum())
+        for p in (caught @ read, counts[0])
+    ]
+    assert function.forward(x).log_likelihood == pytest.approx(
+        densities[0] - densities[1], abs=1e-3
+    )
+    np.testing.assert_array_equal(
+        ageing_matrix(3, np.array([1.0, 3]), 0, 0), [[1, 0]] * 3 + [[0, 1]]
+    )
+
+
+def test_near_perfect_data_give_back_the_truth():
+    samples = {"ages": 10**6, "lengths": 10**6}
+    life = LIFE | {"young_age": 1}
+    model = cases.truth(
+        log_se=0.001, life_history=life, compositions={"catch": samples, "survey": samples}
+    )
+    past, stock = cases.simulated(model)
+    fit = cases.catch_at_age(
+        stock, life_history=life, M=LogNormal(median=0.15, log_sd=0.4), **GROWTH
+    ).fit(draws=1)
+    found, nature = fit.summary()["median"], past.state.nature
+    expected = {
+        "M": 0.2,
+        "linf": 50,
+        "k": 0.25,
+        "catch_l50": 28,
+        "catch_l_width": 8,
+        "survey_a50": 2,
+    }
+    assert fit.converged
+    assert found[list(expected)].to_dict() == pytest.approx(expected, rel=0.005)
+    spawning = [year.start.depletion * nature.unfished * nature.r0 for year in past.years]
+    np.testing.assert_allclose(
+        fit.timeseries().query("quantity == 'spawning_output'")["median"][:-1], spawning, rtol=0.01
+    )
+    assert found["ofl"] == pytest.approx(past.state.ofl, rel=0.01)
+
+
+def coverage(replicates, **changes):
+    """The posterior probability below each true value."""
+    model, rows = cases.truth(), []
+    for replicate in range(replicates):
+        past, stock = cases.simulated(model, replicate)
+        fit = cases.catch_at_age(stock, **changes).fit(seed=1, draws=400)
+        nature, sample = past.state.nature, fit._sample
+        true = {"ofl": past.state.ofl, "depletion_final": 0.4, "r0": nature.r0, "catch_l50": 28}
+        rows.append(
+            {n: sample.mean(sample.values[n] < v) for n, v in true.items()}
+            | {"converged": fit.converged}
+        )
+    return pd.DataFrame(rows)
+
+
+@pytest.mark.slow
+def test_laplace_intervals_cover_about_as_stated():
+    table = coverage(40)
+    assert table.pop("converged").all()
+    assert min(stats.kstest(table[name], "uniform").pvalue for name in table) > 0.001 / 4
+
+
+def test_the_mode_is_the_median_and_starts_the_forecast(past_and_fit):
+    fit = past_and_fit[1]
+    mode = fit.model.fit(draws=1).summary()["median"].drop("q[survey]")
+    np.testing.assert_allclose(fit.summary()["median"][mode.index], mode, rtol=1e-4)
+    advice = fit.advice()
+    assert advice["ofl"].iloc[0] == pytest.approx(mode["ofl"], rel=1e-4)
+    assert "category 1" in advice.attrs["basis"]
+
+
+def test_the_optimiser_finds_a_known_mode_and_curvature_and_flags_a_saddle():
+    def banana(z):
+        bend = z[1] - z[0] ** 2
+        if z[0] > 1.5:
+            return np.inf, z
+        return (z[0] - 1) ** 2 + 100 * bend**2, np.array(
+            [2 * (z[0] - 1) - 400 * bend * z[0], 200 * bend]
+        )
+
+    mode = find_mode(banana, np.array([-1.0, 2.0]))
+    assert not mode.problems
+    np.testing.assert_allclose(mode.point, 1, atol=2e-3)
+    np.testing.assert_allclose(
+        np.linalg.inv(mode.covariance), [[802, -400], [-400, 200]], rtol=0.01
+    )
+    saddle = find_mode(lambda z: (z[0] ** 2 - z[1] ** 2, z * [2, -2]), np.array([1.0, 0.0]))
+    assert "not positive definite" in saddle.problems[0]
+
+
+def test_unknown_years_get_average_recruitment_only_with_the_bias_adjustment():
+    late = cases.truth(
+        compositions={n: {"ages": 100, "first_year": 2011} for n in ("catch", "survey")}
+    )
+    model = cases.catch_at_age(cases.simulated(late)[1])
+
+    def last_multiplier(adjustment):
+        values = dataclasses.replace(model, bias_adjustment=adjustment).fit(draws=1)._sample.values
+        return np.exp(0.4 * (values["initial_error"][-1, 0] - 0.2))
+
+    assert last_multiplier("auto") / last_multiplier(1) == pytest.approx(np.exp(0.08), abs=0.01)
+
+
+def test_a_warm_start_reaches_the_same_mode_with_less_work(past_and_fit):
+    model = past_and_fit[1].model
+    shorter = dlm.diagnostics.refit.with_data_through(2016, 2016)(model)
+    assert [data.years[-1] for data in shorter.stock.compositions] == [2016, 2016]
+    cold = laplace.find_mode(model._objective())
+    warm = laplace.find_mode(model._objective(), laplace.find_mode(shorter._objective()))
+    sds = np.sqrt(cold.mode.covariance.diagonal())
+    assert np.abs((warm.mode.point - cold.mode.point) / sds).max() < 0.05
+    assert warm.evaluations < cold.evaluations
+
+
+def test_it_manages_a_simulated_stock():
+    result = simulate(
+        cases.truth(size=2000, log_se=0.02),
+        Method("catch_at_age", **cases.arguments()),
+        years=9,
+        every=3,
+    )
+    assert result.failures.empty
+    assert abs(only(result)["relative_error"].sel(quantity="ofl")).max() < 0.1
+
+
+def test_a_saved_fit_and_the_files_of_its_report_give_it_back(past_and_fit, tmp_path):
+    fit = past_and_fit[1]
+    fit.save(tmp_path / "fit.nc")
+    loaded = dlm.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.advice(), fit.advice())
+    model = intricate("pope")
+    for name, text in dlm.io.writing.assessment_files(model.stock, model._specification()).items():
+        (tmp_path / name).write_text(text)
+    again = dlm.read_assessment(tmp_path / "assessment.toml").model
+    scores = np.zeros(len(model._objective().names)) + 0.2
+    assert again._objective().cost(scores, scores)[0] == pytest.approx(
+        model._objective().cost(scores, scores)[0]
+    )
+
+
+def test_overstated_sample_sizes_are_found(past_and_fit):
+    fit = past_and_fit[1]
+    assert dlm.diagnostics.composition_fit(fit).verdict == "pass"
+    stock = fit.model.stock
+    inflated = [
+        dlm.Composition(c.source, c.kind, c.years, c.bins, c.counts, 1000)
+        for c in stock.compositions
+    ]
+    check = dlm.diagnostics.composition_fit(
+        cases.catch_at_age(dlm.Stock(stock.catch, stock.indices, compositions=inflated)).fit(
+            draws=1
+        )
+    )
+    assert check.verdict == "caution"
+    assert check.table["weight"].between(0.03, 0.3).all()
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda s: cases.catch_at_age(dlm.Stock(s.catch, s.indices)), "needs ages or lengths"),
+        (lambda s: cases.catch_at_age(s, depletion=0.4), "takes no depletion"),
+        (lambda s: cases.catch_at_age(s, selectivity_priors={"catch_L50": 3}), "mean 'catch_l50'"),
+        (lambda s: cases.catch_at_age(s, life_history=LIFE | {"max_age": 8}), "Raise max_age"),
+        (lambda s: cases.catch_at_age(s, young_length=12), "needs life_history's young_age"),
+        (lambda s: cases.catch_at_age(s, r0=1).fit(), "cannot supply the catches"),
+        (lambda s: cases.catch_at_age(s).fit("ais"), "Use map or mcmc"),
+        (
+            lambda s: dlm.XSSS(
+                dlm.Stock(s.catch), life_history=LIFE, M=0.2, steepness=0.7, depletion=0.4
+            ).fit("map"),
+            "does not suit xsss",
+        ),
+    ],
+)
+def test_bad_settings_are_refused(past_and_fit, make, message):
+    with pytest.raises(InputError, match=message):
+        make(past_and_fit[1].model.stock)
