@@ -1,4 +1,4 @@
-"""What the simulation studies share: a command line, comparison.csv, and growth as papers give it."""
+"""What the simulation studies share: a command line, comparison.csv, and growth curves."""
 
 import argparse
 import math

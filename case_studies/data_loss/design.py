@@ -78,7 +78,12 @@ class Assessment:
     with_blocks: bool
 
     def __call__(self, data: Data) -> CatchAtAge:
-        sampled = {year for item in data.stock.compositions if item.source == "catch" for year in item.years}
+        sampled = {
+            year
+            for item in data.stock.compositions
+            if item.source == "catch"
+            for year in item.years
+        }
         spells = [span for span in data.overfished_periods if self.with_blocks]
         priors: dict[str, object] = {"catch_plateau": 6, "catch_rise": 4.25, "catch_fall": 6}
         for first, last in spells:

@@ -1,6 +1,5 @@
 """The experiment of Wetzel (2016), chapter 2. README.md lists the values that it omits."""
 
-import math
 from dataclasses import dataclass
 
 from study import growth, logistic

@@ -36,7 +36,8 @@ SAMPLES = {
     "fishery2": ((30, 15), (9, 4)),
     "survey": ((50, 50), (15, 15)),
 }
-HIGHEST_F = 0.3
+#: Leaves the stocks on both sides of the target of 0.25, as section 4.2.2 describes.
+HIGHEST_F = 0.5
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,13 @@ def operating_model(case: Case) -> OperatingModel:
     def samples(name: str) -> dict[str, object]:
         lengths, ages = SAMPLES[name][case.reduced_data]
         first_year = 36 if name == "survey" else 26
-        return {"lengths": lengths, "ages": ages, "first_year": first_year, "by_sex": True, "ageing_cv": 0.1}
+        return {
+            "lengths": lengths,
+            "ages": ages,
+            "first_year": first_year,
+            "by_sex": True,
+            "ageing_cv": 0.1,
+        }
 
     shares = {"fishery1": 0.75, "fishery2": 0.25}
     survey = {"first_year": 36, "log_se": 0.35 if case.reduced_data else 0.2, "q": 3}
@@ -96,7 +103,10 @@ def operating_model(case: Case) -> OperatingModel:
         **biology(1),
         steepness=case.steepness,
         recruitment={"log_sd": case.recruitment_sd, "autocorrelation": case.autocorrelation},
-        f={name: {1: s * HIGHEST_F / 25, 25: s * HIGHEST_F, 50: s * HIGHEST_F} for name, s in shares.items()},
+        f={
+            name: {1: s * HIGHEST_F / 25, 25: s * HIGHEST_F, 50: s * HIGHEST_F}
+            for name, s in shares.items()
+        },
         allocation=shares,
         fleets={name: gear(name) for name in shares},
         indices={"survey": survey | gear("survey")},
@@ -119,7 +129,12 @@ def procedure(case: Case, rule: str) -> Procedure:
         added_variance=0,
         fleets={name: gear(name) for name in ("fishery1", "fishery2")},
         surveys={"survey": gear("survey")},
-        selectivity_priors={f"{name}{sex}_{key}": value for name in CURVES for sex in ("", "_male") for key, value in flat.items()},
+        selectivity_priors={
+            f"{name}{sex}_{key}": value
+            for name in CURVES
+            for sex in ("", "_male")
+            for key, value in flat.items()
+        },
         spr_target=RULES[rule][2],
     )
     return Procedure(estimator, every=5, advice={"buffer": 0.956, "control_rule": rule})

@@ -12,6 +12,7 @@ from support import plain_dbsra, plain_xsss
 
 import dlm
 from dlm.priors import Beta, LogNormal
+from dlm.simulation import Experiment, Method, OperatingModel, Procedure
 
 REFERENCE = Path(
     os.environ.get("DLM_REFERENCE_DIR", Path(__file__).parents[3] / "shared" / "reference")
@@ -54,6 +55,34 @@ def long_lived(years=75, indices=0, catch_equation="pope"):
         depletion=Beta(mean=0.4, sd=0.1),
         catch_equation=catch_equation,
     )  # fmt: skip
+
+
+def managed_with_samples(with_lengths):
+    """Two sexes, 41 ages, a fishery and a survey, assessed every five years."""
+    life = {
+        "max_age": 40, "linf": 54, "k": 0.14, "t0": -0.5, "weight_a": 2e-6, "weight_b": 3.4,
+        "maturity": {"l50": 33, "l95": 37}, "male": {"linf": 43, "k": 0.2},
+    }  # fmt: skip
+    shared = {"life_history": life, "M": 0.15, "steepness": 0.85, "spr_target": 0.3}
+    shared["fleets"] = {"catch": {"selectivity": {"l50": 34, "l95": 40}}}
+    survey = {"selectivity": {"l50": 26, "l95": 33}}
+    samples = {"ages": 100, "lengths": 100 * with_lengths, "first_year": 31, "by_sex": True}
+    truth = OperatingModel(
+        **shared, recruitment={"log_sd": 0.4}, f={1: 0.01, 50: 0.3},
+        indices={"survey": {"first_year": 31, "log_se": 0.2, **survey}},
+        compositions={"catch": samples, "survey": samples},
+    )  # fmt: skip
+    growth = {"linf": 54, "linf_male": 43, "k": 0.14, "k_male": 0.2} if with_lengths else {}
+    priors = {name: LogNormal(median=value, log_sd=0.1) for name, value in growth.items()}
+    method = Method(
+        "catch_at_age",
+        **shared,
+        **priors,
+        recruitment_sd=0.4,
+        surveys={"survey": survey},
+        added_variance=0,
+    )
+    return Experiment(truth, {"only": Procedure(method, every=5)}, years=75, replicates=1)
 
 
 def plain_draw(model, rng):

@@ -7,8 +7,10 @@ import json
 import shutil
 import sys
 import tempfile
+import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from benchmarks.measure import process, python, warm
 
 import dlm
 from dlm.models.fitting.target import as_target
+from dlm.simulation import loop
 
 PLAIN_DRAWS, R_DRAWS = 40, 300
 FISHMETHODS = """
@@ -109,6 +112,22 @@ def fits():
         )
 
 
+def refits():
+    """The catch-at-age model in closed loop, over 50 years of history and 75 of management."""
+    for what, with_lengths, target in (("ages", False, 0.25), ("lengths and growth", True, 1)):
+        seconds, original = [], loop.assess
+
+        def timed(*arguments, seconds=seconds, original=original):
+            start = time.process_time()
+            found = original(*arguments)
+            seconds.append(time.process_time() - start)
+            return found
+
+        with mock.patch.object(loop, "assess", timed):
+            assert cases.managed_with_samples(with_lengths).run(workers=1).failures.empty
+        show(f"Catch-at-age refit, {what}", np.median(seconds[1:]), "s", target)
+
+
 def commands():
     plain = python("-c", "import numpy, scipy.optimize, pandas", repeats=3)
     fit = ("-m", "dlm", "fit", cases.CHINA, "--json")
@@ -160,7 +179,9 @@ def scaling():
         print(f"  memory: {small.megabytes:.0f} MB, then {large.megabytes:.0f} MB")
 
 
-SECTIONS = {section.__name__: section for section in (draws, limits, fits, commands, nuts, scaling)}
+SECTIONS = {
+    section.__name__: section for section in (draws, limits, fits, refits, commands, nuts, scaling)
+}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(SECTIONS):

@@ -10,6 +10,7 @@ from support.experiments import CATCH, LIFE, only, simulate
 import dlm
 from dlm import InputError
 from dlm.dynamics.age_structured.sampling import Gears, ageing_matrix
+from dlm.inference import mcmc
 from dlm.inference.mode import find_mode
 from dlm.models.fitting import laplace
 from dlm.priors import Beta, LogNormal, Normal, Uniform
@@ -160,24 +161,9 @@ def test_near_perfect_data_give_back_the_truth():
     assert found["ofl"] == pytest.approx(past.state.ofl, rel=0.01)
 
 
-def coverage(replicates, **changes):
-    """The posterior probability below each true value."""
-    model, rows = cases.truth(), []
-    for replicate in range(replicates):
-        past, stock = cases.simulated(model, replicate)
-        fit = cases.catch_at_age(stock, **changes).fit(seed=1, draws=400)
-        nature, sample = past.state.nature, fit._sample
-        true = {"ofl": past.state.ofl, "depletion_final": 0.4, "r0": nature.r0, "catch_l50": 28}
-        rows.append(
-            {n: sample.mean(sample.values[n] < v) for n, v in true.items()}
-            | {"converged": fit.converged}
-        )
-    return pd.DataFrame(rows)
-
-
 @pytest.mark.slow
 def test_laplace_intervals_cover_about_as_stated():
-    table = coverage(40)
+    table = cases.ranks_of_the_truth(40)
     assert table.pop("converged").all()
     assert min(stats.kstest(table[name], "uniform").pvalue for name in table) > 0.001 / 4
 
@@ -298,3 +284,42 @@ def test_overstated_sample_sizes_are_found(past_and_fit):
 def test_bad_settings_are_refused(past_and_fit, make, message):
     with pytest.raises(InputError, match=message):
         make(past_and_fit[1].model.stock)
+
+
+@pytest.mark.slow
+@pytest.mark.stack
+def test_nuts_agrees_with_the_laplace_approximation_where_data_are_plentiful():
+    life = LIFE | {"max_age": 8}
+    truth = cases.truth(
+        size=400, log_se=0.05, life_history=life, catch=dict.fromkeys(range(2011, 2021), 150)
+    )
+    model = cases.catch_at_age(cases.simulated(truth)[1], life_history=life)
+    chains, about_mode = (
+        model.fit("mcmc", seed=1, draws=2000, chains=2, tune=300),
+        model.fit(seed=1),
+    )
+    assert chains.diagnostics["r_hat"] < 1.05
+    names = ["ofl", "depletion_final", "r0", "catch_l50", "survey_a50"]
+    exact, approximate = chains.summary().loc[names], about_mode.summary().loc[names]
+    assert (abs(approximate["median"] - exact["median"]) < 0.5 * exact["sd"]).all()
+    np.testing.assert_allclose(approximate["sd"], exact["sd"], rtol=0.25)
+    assert chains.idata["posterior"]["ofl"].shape == (2, 1000)
+
+
+@pytest.mark.stack
+def test_the_pymc_model_has_the_density_of_the_objective(past_and_fit):
+    model = dataclasses.replace(past_and_fit[1].model, q=1)
+    objective = model._objective()
+    with mcmc.quiet_pymc(), mcmc.interpreted():
+        logp_fn = model.to_pymc().compile_logp()
+    sums = []
+    for shift in (0.1, 0.3):
+        scores = np.full(len(objective.names), shift)
+        point = {
+            f"{name}_log__" if values.ndim == 1 else name: np.log(values[0])
+            if values.ndim == 1
+            else values[:, 0]
+            for name, values in objective.values(scores[:, None]).items()
+        }
+        sums.append(logp_fn(point) + objective.cost(scores, 0 * scores)[0])
+    assert sums[0] == pytest.approx(sums[1], abs=1e-6)

@@ -1,5 +1,7 @@
 """Simulated data for the catch-at-age model."""
 
+import pandas as pd
+
 from dlm import CatchAtAge
 from dlm.simulation.conditioning import condition
 from dlm.simulation.layout import lay_out
@@ -39,3 +41,18 @@ def arguments(**changes):
 
 def catch_at_age(stock, **changes):
     return CatchAtAge(stock, **arguments(**changes))
+
+
+def ranks_of_the_truth(replicates, **changes):
+    """The posterior probability below each true value."""
+    model, rows = truth(), []
+    for replicate in range(replicates):
+        past, stock = simulated(model, replicate)
+        fit = catch_at_age(stock, **changes).fit(seed=1, draws=400)
+        nature, sample = past.state.nature, fit._sample
+        true = {"ofl": past.state.ofl, "depletion_final": 0.4, "r0": nature.r0, "catch_l50": 28}
+        rows.append(
+            {n: sample.mean(sample.values[n] < v) for n, v in true.items()}
+            | {"converged": fit.converged}
+        )
+    return pd.DataFrame(rows)
