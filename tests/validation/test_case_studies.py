@@ -26,6 +26,24 @@ def test_missing_data_lead_to_the_instructions(tmp_path):
     assert "says where to get them" in result.stderr
 
 
+ONE_CELL = {
+    "flatfish_control_rules": "design.scenario(design.CASES['RD']), years=6",
+    "data_loss": "design.scenario('time-varying', 'reduced data', True), years=13",
+    "reference_points": "design.scenario(design.SPECIES['hake'], (0.9, 50, 0.4, 50, 25)), years=1",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ONE_CELL)
+def test_a_study_that_is_too_long_for_ci_runs_one_of_its_scenarios(name):
+    code = (
+        f"import sys; sys.path.insert(0, {str(REAL_STOCKS.with_name(name))!r}); "
+        f"import run, design; print(len(run.Experiment({ONE_CELL[name]}, replicates=1).run().failures))"
+    )
+    result = run_python("-c", code)
+    assert result.stdout == "0\n", result.stderr
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["data_moderate_buffers"])
 def test_a_simulation_study_runs_and_covers_every_published_value(name, tmp_path):

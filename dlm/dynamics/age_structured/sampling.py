@@ -136,7 +136,7 @@ class GearsGradient:
 
     def ages(self, available: Floats, gear: int, ages_bar: Floats) -> Floats:
         """Take the gradient by `Gears.ages`, and return that by the fish available."""
-        self.schedules.selected[0, gear] += (ages_bar * available).sum(axis=1).ravel()
+        self.schedules.selected[0, gear] += np.einsum("sya,sya->sa", ages_bar, available).ravel()
         return self._gears.ages(ages_bar, gear)
 
     def lengths(self, available: Floats, gear: int, lengths_bar: Floats) -> Floats:

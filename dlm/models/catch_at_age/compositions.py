@@ -20,7 +20,11 @@ class SampleSeries:
 
     def __init__(self, data: Composition, moments: Ints, gears: Ints, to_bins: Floats) -> None:
         self.data, self._moments, self._to_bins = data, moments, to_bins
-        self._by_gear = [(int(gear), np.flatnonzero(gears == gear)) for gear in np.unique(gears)]
+        #: Each gear, with its samples and their moments.
+        self._by_gear = [
+            (int(gear), _as_slice(np.flatnonzero(gears == gear)), _as_slice(moments[gears == gear]))
+            for gear in np.unique(gears)
+        ]
         self._observed = data.proportions.transpose(1, 0, 2).copy()
         self._weights = self._observed * data.sample_size[:, None]
         self._perfect = float(special.xlogy(self._weights, self._observed + _FLOOR).sum())
@@ -36,13 +40,13 @@ class SampleSeries:
         """Proportions, (sex, sample, bin), and the totals that they are shares of."""
         select_fn = gears.ages if self.data.kind == "age" else gears.lengths
         selected = np.empty((len(available), len(self._moments), len(self._to_bins)))
-        for gear, rows in self._by_gear:
-            selected[:, rows] = select_fn(available[:, self._moments[rows]], gear)
+        for gear, rows, moments in self._by_gear:
+            selected[:, rows] = select_fn(available[:, moments], gear)
         if len(self._observed) == 1:
             selected = selected.sum(axis=0, keepdims=True)
         binned = selected @ self._to_bins
-        totals = binned.sum(axis=(0, 2))[:, None] + 1e-300
-        return binned / totals, totals
+        totals = np.einsum("syb->y", binned)[:, None] + 1e-300
+        return binned * (1 / totals), totals
 
     def log_likelihood(self, proportions: Floats) -> float:
         """Relative to that of a perfect fit."""
@@ -59,9 +63,14 @@ class SampleSeries:
         """Add `seed` times the gradient of the log likelihood."""
         proportions, totals = expected
         slopes = self._weights / (proportions + _FLOOR)
-        slopes -= (slopes * proportions).sum(axis=(0, 2))[:, None]
+        slopes -= np.einsum("syb,syb->y", slopes, proportions)[:, None]
         selected_bar = (slopes * (seed / totals)) @ self._to_bins.T
         pull_fn = gears_bar.ages if self.data.kind == "age" else gears_bar.lengths
-        for gear, rows in self._by_gear:
-            moments = self._moments[rows]
+        for gear, rows, moments in self._by_gear:
             available_bar[:, moments] += pull_fn(available[:, moments], gear, selected_bar[:, rows])
+
+
+def _as_slice(positions: Ints) -> Ints | slice:
+    """Evenly spaced positions need no copy."""
+    steps = set(np.diff(positions).tolist()) or {1}
+    return positions if len(steps) > 1 else slice(positions[0], positions[-1] + 1, steps.pop())

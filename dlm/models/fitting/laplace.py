@@ -17,7 +17,7 @@ from dlm.inference.importance import Run
 from dlm.inference.sample import Sample
 from dlm.inference.target import CAUSE
 
-_PRIOR_DRAWS = 500
+_PRIOR_DRAWS = 200
 #: Of the differences that linearise the results, in standard deviations.
 _STEP = 1e-5
 #: A fresh fit knows nothing of its deviations' variances, and takes each to be half known.
