@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from dlm.common.records import Positive, Record
 from dlm.dynamics.age_structured import outcomes, single
 from dlm.dynamics.age_structured.recruitment import StockRecruit
 from dlm.dynamics.age_structured.schedules import Schedules
+from dlm.inference.sample import Sample
+from dlm.models.age_model import AgeModel
 from dlm.models.age_projection import AgeProjection
 from dlm.models.xsss import XSSS
 from dlm.results.fit import Fit
@@ -63,10 +65,14 @@ class Draws:
 
     def __init__(self, source: Fit | Biology) -> None:
         fit = source._fit if isinstance(source, Biology) else source
-        projection = fit._outlook.projection if isinstance(fit, Fit) else None
-        if not isinstance(projection, AgeProjection):
+        if not (isinstance(fit, Fit) and isinstance(fit.model, AgeModel)):
             raise InputError("reference points need a Biology, or a fit of XSSS or catch-at-age.")
-        self.sample, self.stocks, self._projection = fit._sample, projection.stocks, projection
+        self.model, self.sample = fit.model, fit._sample
+        if fit.settings["engine"] == "map":  # sums over Laplace draws exceed those at the mode
+            at_mode = {n: np.median(v, -1, keepdims=True) for n, v in self.sample.values.items()}
+            self.sample = Sample(at_mode, np.ones(1))
+        self._projection = cast(AgeProjection, self.model._projection(self.sample.values))
+        self.stocks = self._projection.stocks
 
     def spr(self, f: Floats | float) -> Floats:
         rates = np.broadcast_to(f, len(self.sample)).astype(float)

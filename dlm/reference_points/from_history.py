@@ -13,7 +13,8 @@ from dlm.results.fit import Fit
 
 def dynamic_b0(fit: Fit) -> "pd.Series[float]":
     """Spawning output by year had there been no fishing, with the same recruitment deviations."""
-    model, sample = _model_of(fit), fit._sample
+    draws = _draws_of(fit)
+    model, sample = draws.model, draws.sample
     medians = [sample.median(row) for row in model._spawning_without_fishing(sample.values)]
     years = pd.RangeIndex(model.stock.first_year, model.ofl_year + 1, name="year")
     return pd.Series(medians, years, name="dynamic_b0")
@@ -21,36 +22,36 @@ def dynamic_b0(fit: Fit) -> "pd.Series[float]":
 
 def b0_from_recruitment(fit: Fit, years: tuple[int, int] | None = None) -> float:
     """Unfished spawning output at the mean recruitment of some years; by default all with catch."""
-    return fit._sample.median(_mean_recruits(fit, years) * Draws(fit).stocks.unfished)
+    draws = _draws_of(fit)
+    return draws.sample.median(_mean_recruits(draws, years) * draws.stocks.unfished)
 
 
 def bmsy_from_recruitment(
     fit: Fit, years: tuple[int, int] | None = None, at: Literal["f_max", "f_msy"] | float = "f_max"
 ) -> float:
     """Spawning output at that mean recruitment, when fished at FMAX, at FMSY or to an SPR."""
-    recruits, draws = _mean_recruits(fit, years), Draws(fit)
+    draws = _draws_of(fit)
     ratio: Floats | float
     if at in ("f_max", "f_msy"):
         ratio = draws.spr(draws.points(constant_recruitment=at == "f_max")["f_msy"])
     else:
         ratio = check_spr(at)
-    return fit._sample.median(recruits * draws.stocks.unfished * ratio)
+    return draws.sample.median(_mean_recruits(draws, years) * draws.stocks.unfished * ratio)
 
 
-def _mean_recruits(fit: Fit, years: tuple[int, int] | None) -> Floats:
-    model = _model_of(fit)
-    stock = model.stock
+def _mean_recruits(draws: Draws, years: tuple[int, int] | None) -> Floats:
+    stock = draws.model.stock
     first, last = years or (stock.first_year, stock.last_year)
     if not stock.first_year <= first <= last <= stock.last_year:
         raise InputError(
             f"years must be (first, last) within {stock.first_year} to {stock.last_year}."
         )
-    recruits = model._series(fit._sample.values)["recruits"]
+    recruits = draws.model._series(draws.sample.values)["recruits"]
     mean: Floats = recruits[first - stock.first_year : last - stock.first_year + 1].mean(axis=0)
     return mean
 
 
-def _model_of(fit: Fit) -> AgeModel:
-    if not isinstance(model := getattr(fit, "model", None), AgeModel):
+def _draws_of(fit: Fit) -> Draws:
+    if not isinstance(getattr(fit, "model", None), AgeModel):
         raise InputError("this needs recruitment by year. Give a fit of XSSS or catch-at-age.")
-    return model
+    return Draws(fit)

@@ -30,7 +30,9 @@ def test_the_demo_runs_in_a_fresh_process_and_writes_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [pytest.param(m, marks=[pytest.mark.slow] * (m == "catch_at_age")) for m in METHODS]
+)
 def test_every_example_checks_and_fits(method, tmp_path):
     assert run("init", method, tmp_path).exit_code == 0
     checked = run("check", tmp_path / "assessment.toml")
@@ -113,6 +115,7 @@ def test_an_input_is_never_replaced(example, tmp_path):
     assert "is an input" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_bad_file_does_not_stop_the_others(example, tmp_path):
     result = run("fit", tmp_path / "absent.toml", example, "--json", "--out", tmp_path / "out")
     assert result.exit_code == 2

@@ -21,6 +21,7 @@ def assert_mean(result, name, expected):
     assert float(row["mean"]) == pytest.approx(expected, abs=4 * float(row["mcse_mean"]))
 
 
+@pytest.mark.slow
 def test_a_conjugate_model_with_transforms_and_dimensions():
     counts = np.array([12, 3, 0])
     with pm.Model(coords={"gear": ["net", "line", "trap"]}):

@@ -8,7 +8,7 @@ from support import catch_at_age as cases
 from support.experiments import CATCH, LIFE, only, simulate
 
 import dlm
-from dlm import InputError
+from dlm import InputError, reference_points
 from dlm.dynamics.age_structured.sampling import Gears, ageing_matrix
 from dlm.inference import mcmc
 from dlm.inference.mode import find_mode
@@ -207,6 +207,17 @@ def test_unknown_years_get_average_recruitment_only_with_the_bias_adjustment():
         return np.exp(0.4 * (values["initial_error"][-1, 0] - 0.2))
 
     assert last_multiplier("auto") / last_multiplier(1) == pytest.approx(np.exp(0.08), abs=0.01)
+
+
+def test_laplace_draws_do_not_add_to_poorly_known_cohorts():
+    noisy = cases.truth(size=30, recruitment={"log_sd": 1.1})
+    model = cases.catch_at_age(cases.simulated(noisy)[1], recruitment_sd=1.1)
+    at_mode, drawn = (model.fit(seed=1, draws=draws) for draws in (1, 2000))
+    for function in (reference_points.dynamic_b0, reference_points.b0_from_recruitment):
+        np.testing.assert_allclose(function(drawn), function(at_mode), rtol=1e-3)
+    # The mode's forecast is of mean recruitment, which a median cannot much exceed.
+    ratios = drawn.advice(buffer=0.9, years=6)["ofl"] / at_mode.advice(buffer=0.9, years=6)["ofl"]
+    assert ratios.between(0.95, 1.01).all()
 
 
 def test_a_warm_start_reaches_the_same_mode_with_less_work(past_and_fit):

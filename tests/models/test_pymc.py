@@ -99,7 +99,9 @@ def jittered(model, seed=1):
     return {name: x + rng.normal(0, 0.03, np.shape(x)) for name, x in model.initial_point().items()}
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("xsss," in name)) for name in MODELS]
+)
 def test_gradients_match_finite_differences(name):
     model = MODELS[name]().to_pymc()
     # The OFL or spawning output joins the objective, so that its gradient is checked too.

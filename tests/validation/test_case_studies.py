@@ -38,7 +38,8 @@ ONE_CELL = {
 def test_a_study_that_is_too_long_for_ci_runs_one_of_its_scenarios(name):
     code = (
         f"import sys; sys.path.insert(0, {str(REAL_STOCKS.with_name(name))!r}); "
-        f"import run, design; print(len(run.Experiment({ONE_CELL[name]}, replicates=1).run().failures))"
+        f"import run, design; experiment = run.Experiment({ONE_CELL[name]}, replicates=1); "
+        "print(len(experiment.run().failures))"
     )
     result = run_python("-c", code)
     assert result.stdout == "0\n", result.stderr

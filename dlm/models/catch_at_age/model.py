@@ -176,6 +176,16 @@ class CatchAtAge(AgeModel):
             "shares": found.shares.T,
         }
 
+    def _recentred(self, drawn: Values) -> dict[str, Floats]:
+        """Give each age's share of the stock its value at the mode as a mean, not a median.
+
+        The bias adjustment already puts a poorly known cohort at its mean. Lognormal spread about
+        that would add to it again, and raise forecasts as the cohort grows into the fishery.
+        """
+        logs = np.log(drawn["numbers"] / drawn["ofl"])
+        excess = np.exp(np.nan_to_num(logs.var(axis=-1, keepdims=True)) / 2)
+        return {**drawn, "numbers": drawn["numbers"] / excess}
+
     def _with_likelihood(self, results: dict[str, Floats], values: Values) -> dict[str, Floats]:
         """`LOG_LIKELIHOOD` is that of the indices alone: no engine weights these draws."""
         feasible = results["ofl"] > 0

@@ -42,6 +42,7 @@ class Differentiable(Protocol):
     def _objective(self) -> Objective: ...
     def _complete(self, free: Values, size: int, rng: np.random.Generator) -> dict[str, Floats]: ...
     def _outcomes(self, values: Values) -> dict[str, Floats]: ...
+    def _recentred(self, drawn: Values) -> dict[str, Floats]: ...
     def _with_likelihood(self, results: dict[str, Floats], values: Values) -> dict[str, Floats]: ...
 
 
@@ -161,10 +162,11 @@ def _linearised(
     if draws > 1:
         factor, half = np.linalg.cholesky(mode.covariance), rng.standard_normal((size, draws // 2))
         normals = np.hstack([half, -half, np.zeros((size, draws % 2))])
+        drawn = {}
         for name, moved in model._outcomes(at(_STEP * factor)).items():
             slopes = np.nan_to_num(np.log(moved / results[name]), posinf=0, neginf=0) / _STEP
-            results[name] = results[name] * np.exp(np.clip(slopes @ normals, -20, 20))
-        values = at(factor @ normals)
+            drawn[name] = results[name] * np.exp(np.clip(slopes @ normals, -20, 20))
+        values, results = at(factor @ normals), model._recentred(drawn)
     values |= model._with_likelihood(results, values)
     values.pop("q_error", None)
     return values
