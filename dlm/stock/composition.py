@@ -199,7 +199,7 @@ def _check_samples(years: Ints, counts: Floats, size: Floats) -> None:
             raise InputError(f"{problem} in {list_years(years[bad])}. {remedy}")
 
     refuse(np.r_[False, np.diff(years) == 0], "more than one sample", "Combine them.")
-    valid = (np.isfinite(counts) & (counts >= 0)).all(axis=(1, 2))
+    valid = np.asarray((np.isfinite(counts) & (counts >= 0)).all(axis=(1, 2)))
     refuse(~valid, "blank, negative or infinite count", "Enter 0 for no fish.")
     refuse(counts.sum(axis=(1, 2)) == 0, "no fish", "Leave that year out.")
     refuse(~((size > 0) & (size < 1e9)), "no usable sample size", "Give a number above 0.")
