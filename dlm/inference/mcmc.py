@@ -69,7 +69,8 @@ def interpreted() -> Any:
     """A context in which graphs that run only a few times are not compiled to machine code."""
     import pytensor
 
-    return pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
+    # With fast-math, code from the cache rounds unlike fresh code, and a seed would not repeat.
+    return pytensor.config.change_flags(mode="FAST_COMPILE", cxx="", numba__fastmath=False)
 
 
 class Nuts:
