@@ -18,6 +18,8 @@ TOLERANCE = 1e-3
 #: Of the differences behind the Hessian, in standard deviations.
 _STEP = 1e-4
 _ROUNDS, _ITERATIONS = 8, 150
+#: A step that must be cut to this share of its length is against a wall.
+_STALLED = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +49,15 @@ def find_mode(cost_fn: CostFn, start: Floats, covariance: Floats | None = None) 
 
     `covariance` is a guess at the inverse Hessian, such as that of a fit to fewer data.
     """
-    point = start
+    point, last_cost = start, math.inf
     if covariance is None:
         covariance = curvature(cost_fn, point, 1e-4 * np.eye(len(point))).covariance
     for _ in range(_ROUNDS):
         point, guess = descend(cost_fn, point, covariance)
         mode = curvature(cost_fn, point, guess)
-        if not mode.problems:
+        if not mode.problems or mode.cost > last_cost - TOLERANCE**2:
             break
-        covariance = mode.covariance
+        covariance, last_cost = mode.covariance, mode.cost
     return mode
 
 
@@ -77,6 +79,8 @@ def descend(cost_fn: CostFn, point: Floats, covariance: Floats) -> tuple[Floats,
                 np.clip(-slope * length / (2 * (new_cost - cost - slope * length)), 0.1, 0.5)
             )
         else:
+            break
+        if length < _STALLED:
             break
         step, change = length * direction, new_gradient - gradient
         point, cost, gradient = point + step, new_cost, new_gradient

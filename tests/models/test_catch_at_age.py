@@ -196,6 +196,31 @@ def test_the_optimiser_finds_a_known_mode_and_curvature_and_flags_a_saddle():
     assert "not positive definite" in saddle.problems[0]
 
 
+class WalledBowl:
+    """The straight way from (0, 0) to the mode at (0, 4) is infeasible."""
+
+    names = ("r0", "x")
+
+    def cost(self, scores, centre):
+        offset = scores - [0, 4]
+        blocked = 0.5 < scores[1] < 2.5 and scores[0] < 0.01
+        return np.inf if blocked else offset @ offset / 2, offset
+
+    def centre(self, variances):
+        return np.zeros(2)
+
+    def feasible(self, scores, margin=0.0):
+        return scores + np.array([margin, 0])
+
+
+def test_a_search_that_stalls_at_the_edge_of_feasibility_goes_round_it():
+    bowl = WalledBowl()
+    assert find_mode(lambda x: bowl.cost(x, None), np.zeros(2)).problems
+    mode = laplace.find_mode(bowl).mode
+    assert not mode.problems
+    np.testing.assert_allclose(mode.point, [0, 4], atol=1e-3)
+
+
 def test_unknown_years_get_average_recruitment_only_with_the_bias_adjustment():
     late = cases.truth(
         compositions={n: {"ages": 100, "first_year": 2011} for n in ("catch", "survey")}

@@ -67,14 +67,14 @@ class Objective:
         is_error = np.arange(len(self.names)) >= len(self._free)
         return np.asarray(is_error * unknown * self._function.sd / 2)
 
-    def feasible(self, scores: Floats) -> Floats:
-        """The scores, with R0 raised as far as it takes to supply the catch."""
-        scores = scores.copy()
+    def feasible(self, scores: Floats, margin: float = 0.0) -> Floats:
+        """The scores, with R0's raised by `margin`, and as far as it takes to supply the catch."""
+        is_r0 = np.array(self.names) == "r0"
+        scores = scores + margin * is_r0
         for step in 0.01 * 1.5 ** np.arange(15):
             if self.cost(scores, scores)[0] < math.inf:
                 return scores
-            if "r0" in self._free:
-                scores[self.names.index("r0")] += step
+            scores = scores + step * is_r0
         raise InputError(
             "the stock cannot supply the catches at the starting values. Raise r0 or max_f, or "
             "check that the selectivity given reaches the fish."

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -22,6 +22,8 @@ _PRIOR_DRAWS = 200
 _STEP = 1e-5
 #: A fresh fit knows nothing of its deviations' variances, and takes each to be half known.
 _FIRST_VARIANCE = 0.5
+#: A search can stall against the edge of feasibility. It starts again this far inside, in scores.
+_RETREATS = (0.05, 0.3)
 
 
 class Objective(Protocol):
@@ -31,7 +33,7 @@ class Objective(Protocol):
     def names(self) -> tuple[str, ...]: ...
     def cost(self, scores: Floats, centre: Floats) -> tuple[float, Floats]: ...
     def centre(self, variances: Floats) -> Floats: ...
-    def feasible(self, scores: Floats) -> Floats: ...
+    def feasible(self, scores: Floats, margin: float = 0.0) -> Floats: ...
     def values(self, scores: Floats) -> dict[str, Floats]: ...
 
 
@@ -102,6 +104,10 @@ def find_mode(objective: Objective, earlier: NamedMode | None = None) -> NamedMo
     mode = optimiser.find_mode(cost, objective.feasible(start), covariance)
     if mode.problems and earlier is not None:
         return find_mode(objective)
+    for margin in _RETREATS:
+        if mode.problems:
+            again = optimiser.find_mode(cost, objective.feasible(mode.point, margin))
+            mode = again if again.cost < mode.cost + optimiser.TOLERANCE else mode
     if not mode.problems:
         centre = objective.centre(mode.covariance.diagonal())
         point, _ = optimiser.descend(cost, mode.point, mode.covariance)
@@ -109,6 +115,8 @@ def find_mode(objective: Objective, earlier: NamedMode | None = None) -> NamedMo
             mode = optimiser.find_mode(cost, point, mode.covariance)
         else:
             mode = optimiser.with_point(cost, point, mode)
+    if mode.problems:  # it may have stopped at the edge of feasibility, where rounding decides
+        mode = replace(mode, point=objective.feasible(mode.point, margin=1e-6))
     return NamedMode(objective.names, mode, evaluations)
 
 
