@@ -69,7 +69,7 @@ class Objective:
 
     def feasible(self, scores: Floats, margin: float = 0.0) -> Floats:
         """The scores, with R0's raised by `margin`, and as far as it takes to supply the catch."""
-        is_r0 = np.array(self.names) == "r0"
+        is_r0: Floats = np.array([name == "r0" for name in self.names], dtype=float)
         scores = scores + margin * is_r0
         for step in 0.01 * 1.5 ** np.arange(15):
             if self.cost(scores, scores)[0] < math.inf:
