@@ -50,12 +50,21 @@ class Study:
         """The paper's values, by table, row and column."""
         return pd.read_csv(self.home / "published.csv", dtype=dict.fromkeys(KEYS, str))
 
-    def compare(self, ours: Iterable[tuple[object, ...]], replicates: int) -> None:
-        """Write comparison.csv from rows of table, row, column, ours, low and high."""
+    def compare(
+        self,
+        ours: Iterable[tuple[object, ...]],
+        replicates: int,
+        by_table: Mapping[str, int] | None = None,
+    ) -> None:
+        """Write comparison.csv from rows of table, row, column, ours, low and high.
+
+        `by_table` has the replicates of any tables that differ from the rest.
+        """
         found = pd.DataFrame(list(ours), columns=[*KEYS, "ours", "low", "high"])
         table = found.merge(self.published(), how="left", on=KEYS, validate="one_to_one")
         columns = [*KEYS, "published", "ours", "low", "high"]
-        self.write(table[columns].assign(replicates=replicates), "comparison.csv")
+        counts = [(by_table or {}).get(name, replicates) for name in table["table"]]
+        self.write(table[columns].assign(replicates=counts), "comparison.csv")
 
     def write(self, table: pd.DataFrame, name: str) -> None:
         table.to_csv(self.out / name, index=False, float_format="%.4g")

@@ -13,7 +13,7 @@ from study import Study, main
 
 from dlm.simulation import Experiment, Simulation, summarise
 
-REPLICATES = 100
+REPLICATES = 60
 LEVELS = {"median": 0.5, "5%": 0.05, "95%": 0.95}
 TARGET = 0.4
 

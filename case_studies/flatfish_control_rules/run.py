@@ -6,13 +6,13 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import xarray as xr
-from design import CASES, JUDGED, RULES, YEARS, scenario
+from design import CASES, JUDGED, RULES, YEARS, operating_model, scenario
 from matplotlib.figure import Figure
 from study import Study, main
 
-from dlm.simulation import Experiment, Simulation, summarise
+from dlm.simulation import Experiment, Procedure, Simulation, summarise
 
-REPLICATES = 30
+REPLICATES = 24
 LEVELS = {"median": 0.5, "5%": 0.05, "95%": 0.95}
 GROUPS = (
     ("h_COR85", "h_COR75", "h_COR95"),
@@ -63,23 +63,44 @@ def trade_offs(measures: dict[str, xr.DataArray]) -> Figure:
     return figure
 
 
-def tables(study: Study) -> None:
-    replicates = study.replicates or REPLICATES
-    scenarios = {name: scenario(case) for name, case in CASES.items()}
-    result = study.run(Experiment(scenarios, years=YEARS, replicates=replicates), "tables")
-    rows = []
-    for name in ("h_COR75", "h_COR85", "h_COR95"):
-        steepness = CASES[name].steepness
-        at_msy = result.data["truth"].sel(scenario=name, parameter="depletion_at_msy")
-        for label, values in (("BMSY/B0", at_msy), ("SPR at MSY", spr_at(at_msy, steepness))):
+def depletions(result: Simulation) -> Figure:
+    """Figure 4.4: the last 25 years of every replicate, with each rule's target."""
+    figure = Figure(figsize=(12, 9), layout="constrained")
+    judged = result.data["depletion"].sel(year=slice(*JUDGED))
+    axes = figure.subplots(3, 3, sharex=True, sharey=True)
+    for ax, name in zip(axes.flat, sum(GROUPS, ()), strict=True):
+        values = [judged.sel(scenario=name, procedure=rule).to_numpy().ravel() for rule in RULES]
+        ax.boxplot(values, tick_labels=list(RULES), whis=(5, 95), showfliers=False)
+        ax.plot(range(1, 5), [rule[0] for rule in RULES.values()], "D", color="#0072B2")
+        ax.set(title=name, xlabel="Control rule", ylabel="Depletion", ylim=(0, 0.8))
+        ax.label_outer()
+    return figure
+
+
+def reference_rows(study: Study, replicates: int) -> list[tuple[object, ...]]:
+    """Tables 4.2 and 4.3, which need no assessment."""
+    cases = {f"h {CASES[name].steepness}": CASES[name] for name in sorted(GROUPS[0])}
+    models = {row: operating_model(case) for row, case in cases.items()}
+    experiment = Experiment(models, {"none": Procedure("perfect")}, years=1, replicates=replicates)
+    truth, rows = study.run(experiment, "biology").data["truth"], []
+    for row, case in cases.items():
+        at_msy = truth.sel(scenario=row, parameter="depletion_at_msy")
+        for label, values in (("BMSY/B0", at_msy), ("SPR at MSY", spr_at(at_msy, case.steepness))):
             rows += [
-                ("4.2", f"h {steepness}", f"{label} {k}", *summarise(values, p).to_numpy())
-                for k, p in LEVELS.items()
+                ("4.2", row, f"{label} {level}", *summarise(values, p).to_numpy())
+                for level, p in LEVELS.items()
             ]
         rows += [
-            ("4.3", f"h {steepness}", rule, *[spr_at(RULES[rule][0], steepness)] * 3)
-            for rule in RULES
+            ("4.3", row, n, *[spr_at(rule[0], case.steepness)] * 3) for n, rule in RULES.items()
         ]
+    return rows
+
+
+def tables(study: Study) -> None:
+    replicates = study.replicates or REPLICATES
+    rows = reference_rows(study, 10 * replicates)
+    scenarios = {name: scenario(case) for name, case in CASES.items()}
+    result = study.run(Experiment(scenarios, years=YEARS, replicates=replicates), "tables")
     measures = performance(result)
     for key, found in measures.items():
         table, suffix = ("4.5", "") if key == "below MSST" else ("figure 4.5", f" {key}")
@@ -88,8 +109,9 @@ def tables(study: Study) -> None:
             for name in CASES
             for rule in RULES
         ]
-    study.compare(sorted(rows, key=lambda row: row[0]), replicates)
+    study.compare(sorted(rows, key=lambda row: row[0]), replicates, {"4.2": 10 * replicates})
     study.save(trade_offs(measures), "trade_offs")
+    study.save(depletions(result), "depletion")
 
 
 if __name__ == "__main__":
