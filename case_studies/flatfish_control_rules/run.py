@@ -19,7 +19,11 @@ GROUPS = (
     ("h_LO", "h_HI", "RD"),
     ("sigma_R", "rho_R", "sigma_R & rho_R"),
 )
-LABELS = {"catch": "Mean catch", "near target": "P(within 10% of the target)", "AAV": "AAV (%)"}
+LABELS = {
+    "catch": "Median of mean catch",
+    "near target": "P(within 10% of the target)",
+    "AAV": "AAV (%)",
+}
 
 
 def spr_at(depletion: object, steepness: float) -> object:
@@ -59,7 +63,7 @@ def trade_offs(measures: dict[str, xr.DataArray]) -> Figure:
                         across, up, marker, color=colour, label=rule if case == cases[-1] else None
                     )
             ax.set(xlabel=LABELS[pair[0]], ylabel=LABELS[pair[1]])
-        row[0].legend(frameon=False, ncols=2, fontsize="small")
+        row[-1].legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

@@ -68,9 +68,10 @@ def tables(study: Study) -> None:
     ):
         levels = trials(species)
         scenarios = {str(trial): scenario(species, trial) for trial in levels}
-        errors = absolute_errors(
-            study.run(Experiment(scenarios, years=1, replicates=replicates), name)
-        )
+        result = study.run(Experiment(scenarios, years=1, replicates=replicates), name)
+        redrawn = float((result.data["truth"].sel(parameter="redraws") > 0).mean())
+        print(f"{name}: {redrawn:.0%} of stocks were drawn again, to supply their catch")
+        errors = absolute_errors(result)
         shown = {quantity: {} for quantity in TABLES}
         for variant in VARIANTS:
             for record, own in (

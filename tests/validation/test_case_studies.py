@@ -45,14 +45,25 @@ def test_a_study_that_is_too_long_for_ci_runs_one_of_its_scenarios(name):
     assert result.stdout == "0\n", result.stderr
 
 
+@pytest.mark.parametrize("name", ["data_moderate_buffers", *ONE_CELL])
+def test_the_results_kept_for_a_study_cover_every_published_value(name):
+    home, keys = REAL_STOCKS.with_name(name), ["table", "row", "column"]
+    kept, published = (
+        pd.read_csv(home / file, dtype={"table": str})
+        for file in ("comparison.csv", "published.csv")
+    )
+    both = published.merge(kept, on=keys, validate="one_to_one").dropna(subset="ours")
+    assert len(both) == len(published)
+    assert both["published_y"].tolist() == pytest.approx(both["published_x"].tolist(), rel=1e-3)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["data_moderate_buffers"])
-def test_a_simulation_study_runs_and_covers_every_published_value(name, tmp_path):
+def test_a_simulation_study_runs_and_writes_the_tables_that_are_kept(name, tmp_path):
     home = REAL_STOCKS.with_name(name)
     result = run_python(home / "run.py", "--replicates", 1, "--workers", 1, "--out", tmp_path)
     assert result.returncode == 0, result.stderr
     fresh, kept = (pd.read_csv(folder / "comparison.csv") for folder in (tmp_path, home))
     assert fresh.iloc[:, :4].equals(kept.iloc[:, :4])
     assert fresh["ours"].notna().all()
-    assert kept["published"].count() == len(pd.read_csv(home / "published.csv"))
     assert {path.name for path in tmp_path.glob("*.png")} <= {path.name for path in home.iterdir()}
