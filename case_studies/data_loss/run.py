@@ -39,6 +39,22 @@ def rebuilding(result: Simulation) -> dict[str, xr.DataArray]:
     }
 
 
+def accuracy(result: Simulation, never_rebuilt: xr.DataArray) -> dict[str, xr.DataArray]:
+    """In percent, what Figures 1.4 to 1.6 show."""
+    data = result.data.isel(procedure=0)
+    depletion = 100 * data["relative_error"].sel(quantity="depletion_final")
+    steepness = 100 * data["relative_error"].sel(quantity="steepness").isel(assessment_year=0)
+    early = depletion.sel(assessment_year=slice(63, 81))
+    undeclared = data["declared_overfished"].sel(year=result.years[0]) == 0
+    return {
+        "depletion RMSE": summarise((depletion**2).mean("assessment_year"), "mean").clip(0) ** 0.5,
+        "depletion error in years 63-81": summarise(early.median("assessment_year")),
+        "first steepness error if never found rebuilt": summarise(steepness.where(never_rebuilt)),
+        "first steepness error otherwise": summarise(steepness.where(~never_rebuilt)),
+        "not found overfished at first": 100 * summarise(undeclared, "probability"),
+    }
+
+
 def errors(result: Simulation, quantity: str, label: str) -> Figure:
     """Figures 1.4 and 1.7: medians, with 50% and 90% of replicates."""
     figure = Figure(figsize=(12, 10), layout="constrained")
@@ -54,9 +70,7 @@ def errors(result: Simulation, quantity: str, label: str) -> Figure:
             ax.fill_between(years, own[low], own[high], color="#0072B2", alpha=0.2, lw=0)
         ax.plot(years, own[2], color="#0072B2")
         ax.axhline(0, color="0.3", lw=0.8)
-        ax.set(
-            title=name, xlabel="Assessment year", ylabel=f"Relative error of {label}", ylim=(-1, 2)
-        )
+        ax.set(title=name, xlabel="Assessment year", ylabel=f"Relative error of {label}")
         ax.label_outer()
     return figure
 
@@ -90,6 +104,8 @@ def tables(study: Study) -> None:
             if not (survey and of_catch):
                 table = "A.1" if survey else "1.3" if of_catch else "1.2"
                 rows.append((table, row, column, *found.sel(scenario=name).to_numpy()))
+    for column, found in accuracy(result, measures["estimated years"].isnull()).items():
+        rows += [("figures", n, column, *found.sel(scenario=n).to_numpy()) for n in scenarios]
     study.compare(sorted(rows, key=lambda row: row[0]), replicates)
     study.save(errors(result, "depletion_final", "depletion"), "depletion_errors")
     study.save(errors(result, "steepness", "steepness"), "steepness_errors")
