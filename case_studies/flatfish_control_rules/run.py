@@ -74,7 +74,8 @@ def depletions(result: Simulation) -> Figure:
     axes = figure.subplots(3, 3, sharex=True, sharey=True)
     for ax, name in zip(axes.flat, sum(GROUPS, ()), strict=True):
         values = [judged.sel(scenario=name, procedure=rule).to_numpy().ravel() for rule in RULES]
-        ax.boxplot(values, tick_labels=list(RULES), whis=(5, 95), showfliers=False)
+        ax.boxplot(values, whis=(5, 95), showfliers=False, manage_ticks=False)
+        ax.set_xticks(range(1, 5), list(RULES))
         ax.plot(range(1, 5), [rule[0] for rule in RULES.values()], "D", color="#0072B2")
         ax.set(title=name, xlabel="Control rule", ylabel="Depletion", ylim=(0, 0.8))
         ax.label_outer()
