@@ -15,7 +15,7 @@ from study import Study, main
 
 from dlm.simulation import Experiment, Simulation
 
-REPLICATES = 30
+REPLICATES = 28
 TABLES = {"B0": "4", "depletion": "5", "BMSY": "6", "h": "7"}
 RESAMPLES = 200
 
