@@ -81,6 +81,9 @@ class LifeHistory(Record):
         year. "3.24" is Stock Synthesis's older rule. By default it has the length at `max_age`.
     length_bins
         The lower edge of each bin. By default 50 bins reach 1.4 times the larger linf.
+    settlement
+        The fraction of their first year that passes before fish start to grow. The ages of growth
+        (t, t0, `young_age` and `old_age`) count from then. Recruits are still counted on 1 January.
     """
 
     max_age: Annotated[Count, Field(ge=2, le=MAX_AGE)]
@@ -103,6 +106,7 @@ class LifeHistory(Record):
     length_bins: (
         Annotated[tuple[NonNegative, ...], Field(min_length=3, max_length=MAX_LENGTH_BINS)] | None
     ) = None
+    settlement: Annotated[Number, Field(ge=0, lt=1)] = 0.0
 
     def _check(self) -> None:
         if self.length_bins and any(a >= b for a, b in itertools.pairwise(self.length_bins)):

@@ -32,6 +32,7 @@ class Growth(NamedTuple):
     spread_is_cv: bool
     added_sd: float
     plus_group_decay: float
+    settlement: float
 
 
 def growth_of(life: LifeHistory, sexes: int, times: Sequence[float]) -> Growth:
@@ -44,6 +45,7 @@ def growth_of(life: LifeHistory, sexes: int, times: Sequence[float]) -> Growth:
     return Growth(
         life.bin_edges.copy(), life.max_age, np.array(times, dtype=float), young, old, spread,
         life.spread_by == "age", life.spread_is == "cv", float(life.added_length_sd), decay,
+        float(life.settlement),
     )  # fmt: skip
 
 
@@ -81,10 +83,13 @@ def fill_lengths(growth: Growth, sex: int, values: Floats, time: float, lengths:
     if not math.isnan(growth.old_age):
         old_age = min(growth.old_age, old_age)
         old_length = linf * (1 - math.exp(-k * (growth.old_age - t0)))
+    time -= growth.settlement
     remaining, slowing = math.exp(-k * (time - t0)), math.exp(-k)
     for whole in range(growth.max_age + 1):
         age, mean = whole + time, linf * (1 - remaining)
         remaining *= slowing
+        if age < 0:
+            age, mean = 0.0, linf * (1 - math.exp(k * t0))
         if age < growth.young_age:
             mean = growth.edges[0] + (young_length - growth.edges[0]) * age / young_age
         if whole == growth.max_age:
