@@ -8,15 +8,18 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy import special
 
 from dlm.advice import references
 from dlm.advice.outlook import Outlook
 from dlm.advice.references import Biomass, Rate, Reference
 from dlm.common.arrays import Floats
 from dlm.common.errors import InputError
-from dlm.common.records import NonNegative, Record
+from dlm.common.records import NonNegative, Positive, Record
 
 Multiple = Annotated[NonNegative, Field(le=3)]
+#: The multiplier at the limit of a rule with rounded corners.
+_FLOOR = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,9 @@ class ControlRule(Record):
         The fishing rate above the target, if not that of the OFL: "msy" or a `Reference`.
     above_ofl
         Whether that rate may be higher than the OFL's.
+    sharpness
+        Rounds the corners as Stock Synthesis does, with logistic joins of this slope in depletion.
+        Just above the target, the multiplier then passes 1 slightly. By default they are sharp.
     """
 
     target: Multiple | Reference
@@ -46,6 +52,7 @@ class ControlRule(Record):
     linear_in: Literal["catch", "rate"] = "catch"
     f: Rate | None = None
     above_ofl: bool = False
+    sharpness: Positive | None = None
 
     def _check(self) -> None:
         for key in ("target", "limit", "relative_to", "f"):
@@ -57,6 +64,8 @@ class ControlRule(Record):
             raise InputError("target is a share of B0, so it must be at most 1.")
         if self.above_ofl and self.f is None:
             raise InputError("above_ofl belongs to a rule with its own f. Remove it.")
+        if self.sharpness and not (self._target_depletion and isinstance(limit, float) and limit):
+            raise InputError("sharpness needs a target and a limit that are shares of B0, above 0.")
 
     def __call__(self, biomass: float) -> float:
         if isinstance(self.target, Reference) or isinstance(self.limit, Reference):
@@ -64,13 +73,24 @@ class ControlRule(Record):
         return self._multiplier(biomass, self.target, self.limit)
 
     def _multiplier(self, biomass: float, target: float, limit: float) -> float:
+        if self.sharpness and biomass > 0:
+            return self._rounded(biomass, target, limit, self.sharpness)
         # An estimated limit may lie above the target, and then closes the fishery.
         if biomass <= limit:
             return 0.0
         if biomass >= target:
             return 1.0
+        return self._ramp(biomass, target, limit)
+
+    def _ramp(self, biomass: float, target: float, limit: float) -> float:
         ramp = (biomass - limit) / (target - limit)
         return ramp if self.linear_in == "rate" else ramp * target / biomass
+
+    def _rounded(self, biomass: float, target: float, limit: float, sharpness: float) -> float:
+        closed, cut = special.expit(sharpness * (np.array([limit, target]) - biomass))
+        ramp = _FLOOR + (1 - _FLOOR) * self._ramp(biomass, target, limit)
+        below = closed * _FLOOR * biomass / limit + (1 - closed) * ramp
+        return max(float(cut * below + 1 - cut), 0.0)
 
     @property
     def _target_depletion(self) -> float | None:

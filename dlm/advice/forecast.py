@@ -201,9 +201,11 @@ def _warnings(
     excessive = table.index[table["fixed"] & (table["acl"] > table["ofl"])]
     if len(excessive):
         found.append(f"The fixed catch is above the median OFL in {list_years(excessive)}.")
-    if len(above := table.index[table["acl"] > table["abc"] * (1 + 1e-9)]):
+    rounded = bool(policy._rule and policy._rule.sharpness)
+    if len(above := table.index[table["acl"] > table["abc"] * (1 + (1e-4 if rounded else 1e-9))]):
         found.append(
             f"The ACL is above the ABC in {list_years(above)}, because of the rule's own f, "
+            f"{'its sharpness, ' * rounded}"
             "catch_ratios or catch_range."
         )
     if (table["rule_target"] < 1e-9).any():
