@@ -27,7 +27,10 @@ DEFAULTS = {
     "survey_rows": "1990 7 2 900 0.2\n2000 7 2 500 0.2\n2010 7 2 650 0.2",
     "depletion_rows": "1981 1 3 1 0.00001\n2005 1 3 0.4 0.00001",
     "compositions": "0",
+    "settlement": "1 1 0",
     "blocks": "0",
+    "biology_blocks": "",
+    "q_blocks": "",
     "plus_group": "-998",
     "offsets": "1",
     "female_m": line(0.12),
@@ -70,15 +73,17 @@ TEMPLATES = {
     + "".join(f"{year} 1 1 {catch} 0.01\n" for year, catch in zip(YEARS, CATCH, strict=True))
     + "-9999 0 0 0 0\n1 1 0 0\n{survey_setup}\n3 34 0 0\n{survey_rows}\n{depletion_rows}\n"
     "-9999 0 0 0 0\n0 0\n2 2 2 70\n{compositions}\n0 0 0 0 0 0 0\n999\n",
-    "model.ctl": "#V3.30.{version}\n0 1 1 4 1 1 0\n1 1 1 0\n{blocks}\n1\n1 1 1 1 1\n0 1 -0.5 999\n"
+    "model.ctl": "#V3.30.{version}\n0 1 1 4 1 1 0\n1 {settlement}\n{blocks}\n1\n1 1 1 1 1\n"
+    "0 1 -0.5 999\n"
     "{plus_group}\n0 0 0 1 0 1 0\n{offsets}\n{female_m}\n"
     + lines(
         "{female_l1}", 50, 0.15, 0.1, "{female_old_cv}", 1.5e-5, 3, 32, -0.368054872395805, 1, 0
     )
-    + f"\n{{males}}\n{line(1)}\n{{multiplier}}\n{line(0.5)}\n0 0 0 0 0 0 0 0 0 0\n"
+    + f"\n{{males}}\n{line(1)}\n{{multiplier}}\n{line(0.5)}\n{{biology_blocks}}\n"
+    + "0 0 0 0 0 0 0 0 0 0\n"
     + f"{{stock_recruit}}\n0 0\n{{log_r0}}\n{lines(0.7, 0.6, 0, 0)}\n{{deviations}}\n"
     + "{ballpark}\n{f_method}\n{initial_f}\n{q_setup}\n{depletion_q_setup}\n-9999 0 0 0 0 0\n"
-    + f"{{q_lines}}\n{line(0)}\n"
+    + f"{{q_lines}}\n{line(0)}\n{{q_blocks}}\n"
     + "{size_patterns}\n{age_pattern}\n0 0 0 0\n0 0 0 0\n{selectivity_lines}\n0 0\n{adjustments}\n"
     "-9999 0 0\n{last_lambda_phase} {sd_offset}\n{lambdas}\n-9999 0 0 0 0\n0\n999\n",
     "forecast.ss": "1 2 0.5 0.4\n0 0 0 0 0 0 0 0 0 0\n{relative_f_basis}\n{forecast_basis}\n3 1\n"

@@ -1,3 +1,4 @@
+import json
 import math
 import shutil
 
@@ -17,6 +18,15 @@ REFUSED = {
     "ssdl_length_only_F": "datafile.dat, line 31: a bycatch fleet",
     "sss_rickerpower": "sss_example.ctl, line 88: the stock-recruit function = 10",
 }
+COUNCIL = [
+    "cabezon_nca",
+    "copper_or",
+    "cowcod",
+    "gopher",
+    "quillback_ca",
+    "quillback_wa",
+    "squarespot",
+]
 FITTED = ["ssdl_sss_bh", "sss_bh", "xsss_rockfish"]
 
 
@@ -59,6 +69,30 @@ def test_through_the_importer(reference, name, tmp_path):
     # Stock Synthesis rounds the corners of its rule, which shows only beside the OFL.
     gaps = abs(advice["acl"] - case["outputs"]["forecast"]["acl"]) / advice["ofl"]
     assert gaps.max() < 1e-3
+
+
+@pytest.mark.parametrize("name", COUNCIL)
+def test_the_councils_own_models(reference, name, tmp_path):
+    folder = reference / "ss3_council" / name
+    report = json.loads((folder / "expected.json").read_text())
+    expected = report["derived"]
+    fit = dlm.read_assessment(dlm.import_ss3(folder, tmp_path, fixed=True).path).fit(draws=1)
+    advice, sb0 = fit.advice(), fit.summary().loc["sb0", "median"]
+    past = fit.timeseries().set_index(["quantity", "year"])["median"]
+    spawning = {**past["spawning_output"], **(sb0 * advice["depletion"])}
+    found = {
+        "SSB": {"Virgin": sb0, **spawning},
+        "Bratio": {**past["depletion"], **advice["depletion"]},
+        "OFLCatch": advice["ofl"],
+        "ForeCatch": advice["acl"],
+    }
+    ours = {f"{kind}_{year}": v for kind, values in found.items() for year, v in values.items()}
+    # Stock Synthesis reports a depletion of 0 for years before the first catch.
+    theirs = {k: v["value"] for k, v in expected.items() if k.split("_")[0] in found and v["value"]}
+    assert {key: ours[key] for key in theirs} == pytest.approx(theirs, rel=TOLERANCE)
+    if count := sum(map(len, fit.model.stock.indices)):
+        misfit = -fit._sample.values["log_likelihood"][0] - count * math.log(2 * math.pi) / 2
+        assert misfit == pytest.approx(report["negative_log_likelihood"]["Survey"], abs=1e-3)
 
 
 @pytest.fixture

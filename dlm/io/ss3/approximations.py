@@ -2,7 +2,8 @@
 
 It solves the hybrid F in a set number of steps, blends every F towards the maximum, and rounds the
 corners of the control rule. It fits a depletion survey within the bounds of ln R0, as a compromise
-between its points. XSSS does none of these, so they must be too small to matter.
+between its points. XSSS does none of these, so they must be too small to matter. The exception is
+the rounding, which depends on unfished spawning output and so is followed where that is fixed.
 """
 
 import math
@@ -20,8 +21,11 @@ from dlm.dynamics.age_structured.fishing import single
 from dlm.inference.target import CAUSE
 from dlm.io.ss3.files.control import Fishing
 from dlm.io.ss3.files.model import Model
+from dlm.io.ss3.files.refusals import Refusals
 from dlm.io.ss3.files.tokens import Place
+from dlm.io.ss3.to_advice import translate_advice
 from dlm.io.ss3.to_assessment import Translation
+from dlm.io.ss3.to_biology import recruits_in_january
 from dlm.io.ss3.to_indices import ImposedDepletion
 from dlm.io.ss3.unknowns import RUN_FIRST
 from dlm.models.specification import build_model
@@ -40,10 +44,13 @@ _BLUNT_RULE_BELOW = 100
 
 
 def check_approximations(
-    model: Model, translation: Translation, fixed: bool, notes: list[str]
-) -> None:
-    """Refuse a shortcut that changes the result, or note one that changes only a prior's centre."""
-    fishing, advice = model.control.fishing, model.forecast.advice
+    model: Model, translation: Translation, fixed: bool, refusals: Refusals, notes: list[str]
+) -> dict[str, Any]:
+    """Refuse a shortcut that changes the result, or note one that changes only a prior's centre.
+
+    Returns the table `[advice]`, whose catches in numbers need the same run.
+    """
+    fishing = model.control.fishing
     settings, point = translation.central
     no_limit = {"max_f": 0.999 if fishing.pope else 40.0}
     exact = build_model(Stock(translation.stock.catch), settings | no_limit, point)
@@ -56,26 +63,34 @@ def check_approximations(
                 f"at these parameter values, {problem}. Check the catch, ln R0 and selectivity."
             )
         notes.append(f"At the model's own values, {problem}, so its F settings were not checked.")
-        return
+        return translate_advice(model, None, notes)
     if imposed := translation.imposed:
         for place, what in _pulls_on_r0(model, imposed, exact, point, values):
             if fixed:
-                raise place.refuse(f"{what},", RUN_FIRST)
+                place.flag(f"{what},", RUN_FIRST)
             notes.append(f"{place}: {what}, has no effect here.")
     if not fishing.pope:
-        _check_history(exact, values, fishing)
+        with refusals.carrying_on():
+            _check_history(exact, values, fishing)
     elif fixed:
         limited = build_model(Stock(translation.stock.catch), settings, point)
         assert isinstance(limited, XSSS)
         if _solved(limited, point)[CAUSE][0]:
             raise _too_low(fishing, "leaves some of the catch untaken")
-    _check_forecast(exact.forecast(values, exact._posterior.catch(values)), fishing, advice)
-    sharpness = 100 if (model.version or 0) >= _SHARP_RULE_FROM else 10
-    if "control_rule" in advice and sharpness * values["sb0"][0] < _BLUNT_RULE_BELOW:
+    start = exact.forecast(values, exact._posterior.catch(values))
+    advice = translate_advice(model, start, notes)
+    _check_forecast(start, fishing, advice)
+    slope = 100 if (model.version or 0) >= _SHARP_RULE_FROM else 10
+    sharpness = slope * float(values["sb0"][0])
+    rule = advice.get("control_rule")
+    if rule and fixed and model.version and rule["limit"]:
+        advice["control_rule"] = rule | {"sharpness": sharpness}
+    elif rule and sharpness < _BLUNT_RULE_BELOW:
         notes.append(
             f"Unfished spawning output is only {values['sb0'][0]:.3g}, so Stock Synthesis rounds "
             "the control rule widely and its ACLs can differ. The rule here has sharp corners."
         )
+    return advice
 
 
 def _solved(exact: XSSS, point: Mapping[str, float]) -> Values:
@@ -87,7 +102,8 @@ def _pulls_on_r0(
     model: Model, imposed: ImposedDepletion, exact: XSSS, point: Mapping[str, float], values: Values
 ) -> Iterator[tuple[Place, str]]:
     """What keeps Stock Synthesis from the depletion that its survey states."""
-    line, log_r0 = model.control.log_r0, math.log(values["r0"][0])
+    line = model.control.log_r0
+    log_r0 = math.log(values["r0"][0] / sum(recruits_in_january(model.control.biology)))
     if line.estimated and not line.lower <= log_r0 <= line.upper:
         yield line.place, f"a bound on ln R0 that excludes the depletion survey's {log_r0:.4g}"
     if (first := imposed.unfished_point) is None:

@@ -12,6 +12,7 @@ from dlm.io.ss3.files.control import Control
 from dlm.io.ss3.files.forecast import Forecast, catch_buffer
 from dlm.io.ss3.files.model import NEGLIGIBLE_F, Model
 from dlm.io.ss3.files.recruitment import log_multipliers
+from dlm.io.ss3.files.refusals import Refusals
 from dlm.io.ss3.to_indices import ImposedDepletion, translate_indices
 from dlm.io.ss3.unknowns import check_estimates, penalties_on_r0
 from dlm.models import parameters
@@ -36,23 +37,31 @@ class Translation:
     imposed: ImposedDepletion | None = None
 
 
-def translate(model: Model, fixed: bool, left_out: list[str], notes: list[str]) -> Translation:
-    """`left_out` and `notes` gain a sentence for each omission and assumption."""
+def translate(
+    model: Model, fixed: bool, refusals: Refusals, left_out: list[str], notes: list[str]
+) -> Translation | None:
+    """`left_out` and `notes` gain a sentence for each omission and assumption. None if refused."""
     data, control = model.data, model.control
     has_par = model.par is not None
     indices = translate_indices(data, control, model.estimation, fixed, has_par, left_out, notes)
-    check_estimates(model, fixed, indices, notes)
-    stock = Stock(_catch(model), pd.DataFrame(indices.rows, columns=list(COLUMNS)))
-    plain = _settings(model, stock, notes)
-    settings = plain | {"surveys": indices.surveys}
+    if model.is_whole:
+        check_estimates(model, fixed, indices, notes)
+    catch = _catch(model)
+    plain = _settings(model, catch, notes)
+    if refusals:
+        return None
+    stock = Stock(catch, pd.DataFrame(indices.rows, columns=list(COLUMNS)))
+    settings = plain | {"surveys": indices.surveys, "q_change_year": indices.q_change_year}
     if model.par is not None:
         model.par.check_all_taken()
     female, male = (values["M"] for values in to_biology.by_sex(control.biology))
     values = {"M": female, "steepness": control.steepness.value} | (
         {"M_male": male} if male != female else {}
     )
-    r0 = math.exp(min(control.log_r0.value, 700))
-    errors = {"added_sd": indices.added_sd, "q": indices.q}
+    r0 = math.exp(min(control.log_r0.value, 700)) * sum(
+        to_biology.recruits_in_january(control.biology)
+    )
+    errors = {"added_sd": indices.added_sd, "q": indices.q, "q_change": indices.q_change}
     central = (plain, {**values, "r0": r0})
     if fixed and (has_par or not control.log_r0.estimated):
         return Translation(stock, settings, {**values, "r0": r0, **errors}, central)
@@ -94,10 +103,10 @@ def _catch(model: Model) -> pd.DataFrame:
     return pd.DataFrame(columns, index=years)
 
 
-def _settings(model: Model, stock: Stock, notes: list[str]) -> dict[str, Any]:
+def _settings(model: Model, catch: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
     data, control, forecast = model.data, model.control, model.forecast
     if control.regime.value:
-        raise control.regime.place.refuse("a shift in the recruitment regime")
+        control.regime.place.flag("a shift in the recruitment regime")
     deviations = log_multipliers(
         control.deviations,
         model.estimation.deviations,
@@ -121,8 +130,8 @@ def _settings(model: Model, stock: Stock, notes: list[str]) -> dict[str, Any]:
         notes.append("Recruitment deviations are held at their values in every draw.")
     shares = forecast.shares
     if not isinstance(shares, dict):
-        fished = stock.catch.loc[shares[0] : shares[1]].to_numpy().any()
-        if not fished and len(stock.fleets) > 1:
+        fished = catch.loc[shares[0] : shares[1]].to_numpy().any()
+        if not fished and len(catch.columns) > 1:
             raise InputError(
                 f"forecast.ss takes relative F from {shares[0]}-{shares[1]}, when there was no "
                 "catch. Choose other years there."
@@ -134,7 +143,7 @@ def _settings(model: Model, stock: Stock, notes: list[str]) -> dict[str, Any]:
         "max_f": control.fishing.max_f,
         "spawning_offset": _SPAWNING_OFFSET,
         "subseasons": data.subseasons,
-        **({"fleet_shares": shares} if len(stock.fleets) > 1 else {}),
+        **({"fleet_shares": shares} if len(catch.columns) > 1 else {}),
         "life_history": to_biology.life_history(data, control.biology, model.version, notes),
         "fleets": {f.name: _fleet(model, i) for i, f in enumerate(data.fleets) if f.fishes},
         "recruitment_deviations": deviations,
@@ -143,7 +152,7 @@ def _settings(model: Model, stock: Stock, notes: list[str]) -> dict[str, Any]:
 
 def _refuse_numbers(forecast: Forecast, together_with: str) -> None:
     if forecast.in_numbers:
-        raise forecast.in_numbers.refuse(
+        forecast.in_numbers.flag(
             f"holding forecast catch in numbers, with {together_with},", "Use weight (2)."
         )
 
@@ -154,14 +163,14 @@ def _fleet(model: Model, position: int) -> dict[str, Any]:
     final = curves.curve(position, model.data.last_year)
     for years, place in model.forecast.selectivity_years:
         if any(curves.curve(position, year) != final for year in years):
-            raise place.refuse(
+            place.flag(
                 f"a reference or forecast selectivity for {fleet.name} other than the last year's",
                 "Take selectivity from the last year (0 0), as a mean.",
             )
     table = curves.gear(position) | ({"units": "numbers"} if fleet.catch_in_numbers else {})
     if (line := control.initial_f.get(position)) is not None and line.value > NEGLIGIBLE_F:
         if control.steepness_in_equilibrium and line.value > 1e-5:
-            raise control.steepness_in_equilibrium.refuse("steepness in the initial equilibrium")
+            control.steepness_in_equilibrium.flag("steepness in the initial equilibrium")
         table["initial_f"] = line.value
     return table
 

@@ -45,14 +45,28 @@ def _follows_female(name: str, line: Line) -> bool:
     return (line.initial == 0 and line.phase < 0) or (name == "M" and line.value < 0)
 
 
+def recruits_in_january(biology: Biology) -> tuple[float, float]:
+    """The females and males on 1 January that M reduces to one recruit at settlement."""
+    female, male = (math.exp(min(sex["M"] * biology.settlement, 50)) for sex in by_sex(biology))
+    fraction = biology.female["fraction"].value
+    return fraction * female, (1 - fraction) * male
+
+
 def life_history(
     data: Data, biology: Biology, version: int | None, notes: list[str]
 ) -> dict[str, Any]:
     """The table `[model.life_history]`."""
     if (cohort := biology.female["cohort growth"]).value != 1:
-        raise cohort.place.refuse(f"cohort growth of {cohort.value:g}", "It must be 1.")
+        cohort.place.flag(f"cohort growth of {cohort.value:g}", "It must be 1.")
     female, male = (_growth(values, biology) for values in by_sex(biology))
     fraction = biology.female["fraction"].value
+    if biology.settlement:
+        females, males = recruits_in_january(biology)
+        fraction = fraction if data.sexes != 2 else females / (females + males)
+        notes.append(
+            f"Recruits settle in month {1 + 12 * biology.settlement:g}, but XSSS counts them on 1 "
+            f"January, so its R0 and recruits are {females + males:.4g} times Stock Synthesis's."
+        )
     table = {
         "max_age": data.max_age,
         **female,
@@ -65,6 +79,7 @@ def life_history(
         "young_age": biology.first_age,
         "old_age": None if biology.second_age == _L2_IS_LINF else biology.second_age,
         "plus_group_decay": _plus_group(biology, version, notes),
+        "settlement": biology.settlement or None,
         "length_bins": data.length_bins,
         "male": {name: value for name, value in male.items() if value != female[name]} or None,
     }
@@ -96,7 +111,8 @@ def _maturity(biology: Biology) -> dict[str, Any]:
         } | youngest
     middle, slope = biology.female["maturity at 50%"].value, biology.female["maturity slope"]
     if slope.value >= 0:
-        raise slope.place.refuse("maturity that falls with size", "The slope must be negative.")
+        slope.place.flag("maturity that falls with size", "The slope must be negative.")
+        return {}
     half, most = ("l50", "l95") if biology.maturity_option == 1 else ("a50", "a95")
     return {half: middle, most: middle - math.log(19) / slope.value} | youngest
 
@@ -115,7 +131,7 @@ def _plus_group(biology: Biology, version: int | None, notes: list[str]) -> floa
     if code == -998:
         return None
     if code < 0:
-        raise biology.plus_group_place.refuse(f"plus-group growth code {code:g}")
+        biology.plus_group_place.flag(f"plus-group growth code {code:g}")
     if code > 0:
         return code
     if version is None:

@@ -8,7 +8,8 @@ from dlm.common.errors import InputError
 from dlm.io.ss3.files.control import Catchability, Control
 from dlm.io.ss3.files.data import Data, FleetData, Observation
 from dlm.io.ss3.files.estimation import Estimation
-from dlm.io.ss3.files.parameters import Line
+from dlm.io.ss3.to_biology import recruits_in_january
+from dlm.io.ss3.to_catchability import Series, translate_q
 
 _UNITS = {0: "numbers", 1: "weight", 30: "spawning_output", 33: "recruits", 34: "depletion"}
 #: A two-point index of spawning output with errors below this is there to impose a depletion.
@@ -43,7 +44,22 @@ class Indices:
     surveys: dict[str, dict[str, Any]] = field(default_factory=dict)
     added_sd: dict[str, Any] = field(default_factory=dict)
     q: dict[str, Any] = field(default_factory=dict)
+    q_change: dict[str, Any] = field(default_factory=dict)
+    q_change_year: dict[str, int] = field(default_factory=dict)
     depletion: ImposedDepletion | None = None
+
+    def add(self, series: Series, survey: dict[str, Any], added_sd: Any) -> None:
+        name = series.name
+        self.surveys[name], self.added_sd[name] = survey, added_sd
+        self.rows += [
+            (o.year, name, o.value, o.log_se, 0.5 if o.timing is None else o.timing)
+            for o in series.observations
+        ]
+        if series.q is not None:
+            self.q[name] = series.q
+        if series.change is not None:
+            self.q_change_year[name], change = series.change
+            self.q_change |= {} if change is None else {name: change}
 
 
 def translate_indices(
@@ -61,10 +77,12 @@ def translate_indices(
             continue
         if (weight := estimation.index_weights.get(position)) is not None:
             if weight[3]:
-                raise weight.place.refuse(f"a lambda of {weight[3]:g} on the index {fleet.name}")
+                weight.place.flag(f"a lambda of {weight[3]:g} on the index {fleet.name}")
+                _units(fleet)
+                continue
             setup = control.catchability.get(position)
             if setup and setup.floats and estimation.applies_prior(setup) and not fixed:
-                raise setup.log_q.place.refuse(
+                setup.log_q.place.flag(
                     f"a prior on the floating q of {fleet.name}, whose lambda is 0,",
                     "Remove the prior, or set the lambda to 1.",
                 )
@@ -76,33 +94,58 @@ def translate_indices(
         fleet = _adjusted(fleet, control.weighting.added_log_se.get(position, 0.0))
         if (imposed := _imposed(fleet, units, catchability)) is not None:
             if found.depletion is not None:
-                raise fleet.place.refuse("a second depletion survey")
+                fleet.place.flag("a second depletion survey")
+            if catchability.log_q.blocks:
+                catchability.log_q.place.flag("a time block on the q of a depletion survey")
             found.depletion = imposed
             continue
         selective = units in ("weight", "numbers")
         averaged = {observation.timing is None for observation in fleet.observations}
         if selective and len(averaged) > 1:
-            raise fleet.place.refuse(f"mixing timed and year-averaged values in {fleet.name}")
-        gear = control.selectivities.gear(position) if selective else {}
-        found.surveys[fleet.name] = {"units": units, **gear}
+            fleet.place.flag(f"mixing timed and year-averaged values in {fleet.name}")
+        survey = {"units": units, **(_gear(fleet, position, data, control) if selective else {})}
         if selective and averaged == {True}:
-            found.surveys[fleet.name]["averaged"] = True
-        found.rows += [
-            (o.year, fleet.name, o.value, o.log_se, 0.5 if o.timing is None else o.timing)
-            for o in fleet.observations
-        ]
-        found.added_sd[fleet.name] = _added_sd(catchability, control, fixed)
-        line = catchability.log_q
-        if not (catchability.floats or line.estimated) or (fixed and has_par):
-            found.q[fleet.name] = math.exp(min(line.value, 700))
-        elif not fixed and (q := _q_prior(fleet, catchability, estimation, left_out, notes)):
-            found.q[fleet.name] = q
+            survey["averaged"] = True
+        if units == "recruits":
+            fleet = _in_january(fleet, control, notes)
+        for series in translate_q(fleet, catchability, estimation, fixed, has_par, left_out, notes):
+            if series.name in found.surveys:
+                raise InputError(f"{fleet.place}: two indices are named {series.name}. Rename one.")
+            found.add(series, survey, _added_sd(catchability, control, fixed))
     if found.rows and estimation.depletion_alone and not fixed:
         notes.append(
             "The indices weight the draws here. Stock Synthesis gives them no weight, since its "
             "fit ends in the phase that it keeps for the depletion survey."
         )
     return found
+
+
+def _gear(fleet: FleetData, position: int, data: Data, control: Control) -> dict[str, Any]:
+    """An index does not see fish of age 0 before the sub-season in which they have settled."""
+    gear, parts = control.selectivities.gear(position), data.subseasons
+    timings = (0.5 if o.timing is None else o.timing for o in fleet.observations)
+    early = {int(t * parts + 1e-9) / parts < control.biology.settlement for t in timings}
+    curves = [gear["selectivity"], *(block["selectivity"] for block in gear.get("blocks", ()))]
+    for curve in curves if True in early else ():
+        if not curve.get("min_age"):
+            if len(early) > 1:
+                fleet.place.flag(
+                    f"an index of age 0, {fleet.name}, with values before and after settlement,",
+                    "Give its values one month, or give it age pattern 10.",
+                )
+            curve["min_age"] = 1
+    return gear
+
+
+def _in_january(fleet: FleetData, control: Control, notes: list[str]) -> FleetData:
+    """An index of recruits, which XSSS counts before they settle."""
+    if not control.biology.settlement:
+        return fleet
+    scale = sum(recruits_in_january(control.biology))
+    notes.append(f"The values of {fleet.name} are multiplied by {scale:.4g}, as recruits are.")
+    return replace(
+        fleet, observations=[replace(o, value=o.value * scale) for o in fleet.observations]
+    )
 
 
 def _adjusted(fleet: FleetData, added: float) -> FleetData:
@@ -119,10 +162,10 @@ def _units(fleet: FleetData) -> str:
     assert setup is not None
     units, error_type = setup.values
     if units not in _UNITS:
-        raise setup.place.refuse(f"index units {units:g} for {fleet.name}")
+        setup.place.flag(f"index units {units:g} for {fleet.name}")
     if error_type != 0:
-        raise setup.place.refuse(f"index error type {error_type:g}", "Only lognormal (0) is.")
-    return _UNITS[int(units)]
+        setup.place.flag(f"index error type {error_type:g}", "Only lognormal (0) is.")
+    return _UNITS.get(int(units), "recruits")
 
 
 def _imposed(fleet: FleetData, units: str, catchability: Catchability) -> ImposedDepletion | None:
@@ -150,7 +193,7 @@ def _imposed(fleet: FleetData, units: str, catchability: Catchability) -> Impose
     else:
         return None
     if not 0 < value < 1:
-        raise final.place.refuse(f"a depletion of {value:g}", "It must lie between 0 and 1.")
+        final.place.flag(f"a depletion of {value:g}", "It must lie between 0 and 1.")
     unfished = None
     if earlier and relative_to is None:
         unfished = replace(earlier[0], value=per_q, log_se=earlier[0].log_se + added)
@@ -164,49 +207,7 @@ def _added_sd(catchability: Catchability, control: Control, fixed: bool) -> Any:
     if fixed or not line.estimated:
         return line.value
     if (offset := control.weighting.sd_offset)[0] != 1:
-        raise offset.place.refuse(f"an sd offset of {offset[0]:g} with {line.name}", "Set it to 1.")
+        offset.place.flag(f"an sd offset of {offset[0]:g} with {line.name}", "Set it to 1.")
     if line.prior_type:
-        raise line.place.refuse(
-            f"a prior on {line.name}", "Remove it; set added_sd after importing."
-        )
+        line.place.flag(f"a prior on {line.name}", "Remove it; set added_sd after importing.")
     return {"dist": "uniform", "bounds": [max(line.lower, 0.0), line.upper]}
-
-
-def _q_prior(
-    fleet: FleetData,
-    catchability: Catchability,
-    estimation: Estimation,
-    left_out: list[str],
-    notes: list[str],
-) -> dict[str, Any] | None:
-    """The lognormal prior on a q that is not known, or None for a flat prior on ln q."""
-    line = catchability.log_q
-    if not catchability.floats:
-        left_out.append(
-            f"The bounds of {line.name}, {line.lower:g} and {line.upper:g} ({line.place})."
-        )
-    if not estimation.applies_prior(catchability):
-        return None
-    if line.prior_type != 6:
-        raise line.place.refuse(f"prior type {line.prior_type} on {line.name}", "Use normal (6).")
-    log_sd = line.prior_spread / math.sqrt(estimation.prior_weight)
-    if catchability.floats:
-        log_sd = _narrowed(log_sd, fleet, line, catchability.extra_sd)
-        notes.append(
-            f"The prior on the floating q of {fleet.name} ({line.place}) is narrowed to a log_sd "
-            f"of {log_sd:.3g}, which weights the draws as Stock Synthesis does."
-        )
-    return {"dist": "lognormal", "median": math.exp(min(line.prior_centre, 700)), "log_sd": log_sd}
-
-
-def _narrowed(log_sd: float, fleet: FleetData, line: Line, extra_sd: Line | None) -> float:
-    """Stock Synthesis scores only the best ln q, so take off the variance that its mean has."""
-    added = extra_sd.value if extra_sd else 0.0
-    precision = sum(max(o.log_se + added, 1e-12) ** -2 for o in fleet.observations)
-    if (extra_sd and extra_sd.estimated) or log_sd <= precision**-0.5:
-        why = "an estimated extra sd" if extra_sd and extra_sd.estimated else "so small an sd"
-        raise line.place.refuse(
-            f"a prior on the floating q of {fleet.name}, with {why},",
-            "Set float to 0 and estimate q, or remove the prior.",
-        )
-    return math.sqrt(log_sd**2 - 1 / precision)

@@ -64,8 +64,8 @@ def check_estimates(model: Model, fixed: bool, indices: Indices, notes: list[str
     for line in unknown:
         is_solved = line is control.log_r0 and solves_r0
         if not is_solved and (fixed or line is control.log_r0 or any(line is s for s in scaling)):
-            raise line.place.refuse(f"estimating {line.name}", RUN_FIRST)
+            line.place.flag(f"estimating {line.name}", RUN_FIRST)
     if _deviations_move(model):
-        raise control.deviations.place.refuse("estimating recruitment deviations", RUN_FIRST)
+        control.deviations.place.flag("estimating recruitment deviations", RUN_FIRST)
     if others := [line.name for line in unknown if line is not control.log_r0]:
         notes.append(f"These have only starting values: {', '.join(others)}.")

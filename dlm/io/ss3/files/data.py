@@ -12,6 +12,8 @@ from dlm.stock.years import MAX_YEARS
 
 _EQUILIBRIUM_YEAR = -999
 _MAX_FLEETS = 150
+#: From this version, a survey is at the month of each observation, whatever its timing says.
+_TIMED_SURVEYS_FROM = 12
 
 
 @dataclass
@@ -30,7 +32,8 @@ class FleetData:
 
     name: str
     place: Place
-    fishes: bool
+    #: Stock Synthesis's fleet type.
+    kind: int
     averages_index: bool
     catch_in_numbers: bool
     has_multiplier: bool
@@ -39,6 +42,10 @@ class FleetData:
     #: The units and error type of its index.
     index_setup: Row | None = None
     observations: list[Observation] = field(default_factory=list)
+
+    @property
+    def fishes(self) -> bool:
+        return self.kind == 1
 
 
 @dataclass
@@ -50,10 +57,15 @@ class Data:
     sexes: int
     max_age: int
     fleets: list[FleetData]
+    #: Other numbers than 1 are refused, but set the layout of the control file.
+    seasons: int
+    areas: int
     length_bins: list[float] = field(default_factory=list)
     first_data_length: float | None = None
     #: Parameters for the weight of compositions, whose lines are in the control file.
     composition_parameters: int = 0
+    #: Whether ageing error has parameters, whose lines are there too.
+    has_ageing_parameters: bool = False
     #: Whether it has compositions or other data that are left out.
     has_other_data: bool = False
 
@@ -66,22 +78,23 @@ class Data:
 def read_data(tokens: Tokens, left_out: list[str]) -> Data:
     first = tokens.integer("the first year", 0, 9999)
     last = tokens.integer("the last year", first, min(first + MAX_YEARS - 1, 9999))
-    tokens.option("the number of seasons", (1,))
-    if not 11.9 <= tokens.number("the months in a season") <= 12.1:
-        raise tokens.place.refuse("a season that is not 12 months long")
+    seasons = tokens.option("the number of seasons", (1,), readable=range(1, 53))
+    if not 11.9 <= sum(tokens.row("the months in a season", seasons).values) <= 12.1:
+        tokens.place.flag("a season that is not 12 months long")
     subseasons = tokens.integer("the number of sub-seasons", 2, 365)
     if subseasons % 2:
         # Stock Synthesis would take the size of fish in the catch from before mid-year.
-        raise tokens.place.refuse("an odd number of sub-seasons", "Use 2 or another even number.")
+        tokens.place.flag("an odd number of sub-seasons", "Use 2 or another even number.")
     if (month := tokens.number("the spawning month")) != 1:
-        raise tokens.place.refuse(f"spawning in month {month:g}", "It must be 1.")
-    sexes = tokens.option("the number of sexes", (1, 2, -1))
+        tokens.place.flag(f"spawning in month {month:g}", "It must be 1.")
+    sexes = tokens.option("the number of sexes", (1, 2, -1), readable=())
     max_age = tokens.integer("the number of ages", 2, MAX_AGE)
-    tokens.option("the number of areas", (1,))
+    areas = tokens.option("the number of areas", (1,), readable=range(1, 100))
     fleets: list[FleetData] = []
     for number in range(tokens.integer("the number of fleets", 1, _MAX_FLEETS)):
         fleets.append(_read_fleet(tokens, number + 1, {fleet.name.lower() for fleet in fleets}))
-    data = Data(first, last, subseasons, sexes, max_age, fleets)
+    tokens.skip("a bycatch fleet's settings", Unused.REFUSED, 6 * sum(f.kind == 2 for f in fleets))
+    data = Data(first, last, subseasons, sexes, max_age, fleets, seasons, areas)
     _read_catch(tokens, data, left_out)
     _read_indices(tokens, data, left_out)
     omissions = len(left_out)
@@ -110,16 +123,17 @@ def _read_fleet(tokens: Tokens, number: int, taken: set[str]) -> FleetData:
     kind, place = tokens.integer("the fleet type", 1), tokens.place
     # Stock Synthesis takes any other code for a survey.
     if kind in (2, 4):
-        raise place.refuse("a bycatch fleet" if kind == 2 else "a predator (fleet type 4)")
+        place.flag("a bycatch fleet" if kind == 2 else "a predator (fleet type 4)")
     settings = tokens.row("the fleet's settings", 4, {1: Unused.ONE_OF_EACH})
     timing, units, multiplier = settings.values
     if kind == 1 and units not in (1, 2):
-        raise place.refuse(f"catch units {units:g}", "Use weight (1) or numbers (2).")
+        place.flag(f"catch units {units:g}", "Use weight (1) or numbers (2).")
     # Names become headings and keys, so they keep to plain characters.
     name = re.sub(r"[^\w.\-]", "_", tokens.word("the fleet's name")).lstrip(".-")[:60]
     if not name or name.lower() in {*taken, "maturity", "dist"}:
         name = f"{name}_fleet_{number}"
-    return FleetData(name, place, kind == 1, timing < 0, units == 2, multiplier != 0)
+    is_timed = kind == 3 and (tokens.version or _TIMED_SURVEYS_FROM) >= _TIMED_SURVEYS_FROM
+    return FleetData(name, place, kind, timing < 0 and not is_timed, units == 2, multiplier != 0)
 
 
 def _read_catch(tokens: Tokens, data: Data, left_out: list[str]) -> None:
@@ -129,7 +143,7 @@ def _read_catch(tokens: Tokens, data: Data, left_out: list[str]) -> None:
         year, catch = int(row[0]), row[2]
         if catch < 0:
             raise InputError(f"{row.place}: the catch is negative. Correct it.")
-        if year == _EQUILIBRIUM_YEAR and fleet.fishes:
+        if year == _EQUILIBRIUM_YEAR and fleet.kind <= 2:
             fleet.equilibrium_catch += catch
         elif data.first_year <= year <= data.last_year and fleet.fishes:
             fleet.catch[year] = fleet.catch.get(year, 0.0) + catch
@@ -151,7 +165,8 @@ def _read_indices(tokens: Tokens, data: Data, left_out: list[str]) -> None:
             unused.append(row.place)
             continue
         if month < 0 or log_se < 0:
-            raise row.place.refuse("an index super-period")
+            row.place.flag("an index super-period")
+            continue
         fleet = data.fleet(row, 2)
         averaged = fleet.averages_index and month < 1000
         if not averaged and month % 1000 >= 13:
@@ -184,7 +199,7 @@ def _read_lengths(tokens: Tokens, data: Data, left_out: list[str]) -> None:
     if method == 3:
         count = tokens.integer("the number of length bins", 3, MAX_LENGTH_BINS)
         data.length_bins = list(tokens.row("a length bin", count).values)
-    if tokens.option("the length composition format", (0, 1)):
+    if tokens.option("the length composition format", (0, 1), readable=()):
         _read_composition_settings(tokens, data)
         count = tokens.integer("the number of data length bins", 1, MAX_LENGTH_BINS)
         bins = list(tokens.row("a data length bin", count).values)
@@ -200,7 +215,8 @@ def _read_ages_and_the_rest(tokens: Tokens, data: Data, left_out: list[str]) -> 
         for _ in range(tokens.integer("the number of ageing-error definitions", 0, 1000)):
             tokens.skip("a mean observed age", Unused.LEFT_OUT, data.max_age + 1)
             if (spread := tokens.row("an ageing sd", data.max_age + 1))[0] < 0:
-                raise spread.place.refuse("ageing error from parameters", "Give it as a table.")
+                spread.place.flag("ageing error from parameters", "Give it as a table.")
+                data.has_ageing_parameters = True
         _read_composition_settings(tokens, data)
         tokens.skip("the length bin method for ages", Unused.LEFT_OUT)
         _leave_out(tokens, left_out, "age compositions", 9 + count * abs(data.sexes))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dlm.advice.policy import MAX_ADVICE_YEARS
-from dlm.common.errors import list_years
 from dlm.io.ss3.files.data import Data
 from dlm.io.ss3.files.tokens import Place, Row, Tokens, whole
 from dlm.io.ss3.files.unused import Unused
@@ -15,6 +14,8 @@ _SELECTIVITY, _RELATIVE_F = 10, 11
 #: The second of Stock Synthesis's three forecast loops sets the OFLs and limits.
 _LOOP_OF_LIMITS = 2
 _IN_WEIGHT, _IN_NUMBERS = (2, 3), (5, 6)
+#: The bases of a fixed catch in its fleet's own units. Stock Synthesis takes higher ones for an F.
+_AS_CATCH = (2, 3)
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Forecast:
     #: Years to take each fleet's share of F from, or the shares by fleet.
     shares: tuple[int, int] | dict[str, float]
     advice: dict[str, Any] = field(default_factory=dict)
+    #: By year and fleet, in each fleet's own units and before any buffer.
+    fixed_catch: dict[int, dict[str, float]] = field(default_factory=dict)
     #: Whether the forecast's recruitment deviations act on its OFLs and limits.
     limits_follow_deviations: bool = False
     #: Where the forecast is told to hold its catches in numbers.
@@ -35,7 +38,7 @@ class Forecast:
 
 def read_forecast(tokens: Tokens, data: Data, notes: list[str]) -> Forecast:
     benchmarks = tokens.integer("the benchmark option", 0, 3)
-    msy = tokens.option("the MSY option", (0, 1, 2, 3, 4))
+    msy = tokens.option("the MSY option", (0, 1, 2, 3, 4), readable=())
     spr: float | str = tokens.number("the SPR target")
     # A forecast at the biomass target is refused.
     tokens.skip("the biomass target", Unused.REPORTING, 2 if benchmarks == 3 else 1)
@@ -46,7 +49,7 @@ def read_forecast(tokens: Tokens, data: Data, notes: list[str]) -> Forecast:
     remedy = "Forecast at the SPR target (1) or at FMSY (2)."
     basis = tokens.option("the forecast basis", (-1, 0, 1, 2), remedy)
     if basis == 2 and msy not in (1, 2):
-        raise tokens.place.refuse(f"a forecast at MSY option {msy}", remedy)
+        tokens.place.flag(f"a forecast at MSY option {msy}", remedy)
     first, last = _span(data, *benchmark_years.values[:2])
     forecast = Forecast(
         "msy" if (basis, msy) == (2, 2) else spr,
@@ -70,9 +73,9 @@ def read_forecast(tokens: Tokens, data: Data, notes: list[str]) -> Forecast:
     forecast.limits_follow_deviations = _read_recruitment(tokens) <= _LOOP_OF_LIMITS
     tokens.skip("the first year of caps", Unused.REFUSED)
     if tokens.number("the implementation error"):
-        raise tokens.place.refuse("implementation error in the forecast", "Set it to 0.")
+        tokens.place.flag("implementation error in the forecast", "Set it to 0.")
     tokens.skip("the rebuilder settings", Unused.REPORTING, 3)
-    given_shares = tokens.option("the source of relative F", (1, 2)) == 2
+    given_shares = tokens.option("the source of relative F", (1, 2), readable=()) == 2
     if tokens.option("the basis of forecast catch", (*_IN_WEIGHT, *_IN_NUMBERS)) in _IN_NUMBERS:
         forecast.in_numbers = tokens.place
     if given_shares:
@@ -80,14 +83,15 @@ def read_forecast(tokens: Tokens, data: Data, notes: list[str]) -> Forecast:
         forecast.shares = {data.fleet(row, 0).name: row[1] for row in rows}
     several = sum(fleet.fishes for fleet in data.fleets) > 1
     if several and not follows_forecast and forecast.shares != benchmark_shares:
-        raise benchmark_years.place.refuse(
+        benchmark_years.place.flag(
             "a relative F that differs between benchmarks and forecast", "Set its basis to 2."
         )
     for what in ("a cap on a fleet's catch", "a cap on an area's catch", "an allocation group"):
         if used := [row for row in tokens.rows(what, 2) if row[1] > (-1 if "cap" in what else 0)]:
-            raise used[0].place.refuse(what)
-    if fixed := _read_fixed_catches(tokens, data, years):
-        forecast.advice["fixed_catch"] = _buffer_fixed_catches(fixed, rule, notes)
+            used[0].place.flag(what)
+    if groups := int(max((row[1] for row in used), default=0)):
+        tokens.skip_list("a year's allocations", Unused.REFUSED, 1 + min(groups, len(data.fleets)))
+    forecast.fixed_catch = _read_fixed_catches(tokens, data, years, _idle(data, forecast))
     tokens.end()
     return forecast
 
@@ -96,22 +100,6 @@ def catch_buffer(advice: Mapping[str, Any], year: int) -> float:
     """What control rules 3 and 4 multiply a year's catch by; 1 under the others."""
     buffer = advice["buffer"] if advice.get("buffer_scales") == "catch" else 1.0
     return float(buffer[year] if isinstance(buffer, dict) else buffer)
-
-
-def _buffer_fixed_catches(
-    fixed: dict[int, dict[str, float]], rule: Mapping[str, Any], notes: list[str]
-) -> dict[int, dict[str, float]]:
-    buffered = {
-        year: {name: catch * catch_buffer(rule, year) for name, catch in catches.items()}
-        for year, catches in fixed.items()
-    }
-    if changed := [year for year in fixed if buffered[year] != fixed[year]]:
-        notes.append(
-            f"The fixed catch of {list_years(changed)} is multiplied by the buffer, as Stock "
-            "Synthesis does under control rules 3 and 4. If it is to be taken in full, set that "
-            "buffer to 1 in forecast.ss and import again."
-        )
-    return buffered
 
 
 def _span(data: Data, *codes: float) -> tuple[int, int]:
@@ -151,7 +139,7 @@ def _read_rule(tokens: Tokens, years: range, end: int, notes: list[str]) -> dict
     method = tokens.option("the control rule method", (0, 1, 2, 3, 4))
     target, limit = (points := tokens.row("the control rule", 2)).values
     if target < 0 or limit < 0:
-        raise points.place.refuse("a control rule anchored at BMSY, or with a protection level")
+        points.place.flag("a control rule anchored at BMSY, or with a protection level")
     buffer: float | dict[int, float] = tokens.number("the buffer")
     if isinstance(buffer, float) and buffer < 0:
         listed: list[Row] = []
@@ -184,12 +172,24 @@ def _read_recruitment(tokens: Tokens) -> float:
     option = tokens.option("the forecast recruitment option", (-1, 0, 1), remedy)
     multiplier = tokens.number("the forecast recruitment multiplier")
     if option == 1 and multiplier != 1:
-        raise tokens.place.refuse(f"multiplying forecast recruitment by {multiplier:g}", remedy)
+        tokens.place.flag(f"multiplying forecast recruitment by {multiplier:g}", remedy)
     tokens.option("the anchor of the control rule", (-1, 0, 1, 2), "Anchor it at unfished.")
     return first_loop
 
 
-def _read_fixed_catches(tokens: Tokens, data: Data, years: range) -> dict[int, dict[str, float]]:
+def _idle(data: Data, forecast: Forecast) -> list[str]:
+    """The fleets with no share of F, which catch nothing unless their catch is fixed."""
+    shares, fleets = forecast.shares, [fleet for fleet in data.fleets if fleet.fishes]
+    if isinstance(shares, dict):
+        return [fleet.name for fleet in fleets if not shares.get(fleet.name)]
+    years = range(shares[0], shares[1] + 1)
+    idle = [fleet.name for fleet in fleets if not any(map(fleet.catch.get, years))]
+    return idle if len(idle) < len(fleets) else []
+
+
+def _read_fixed_catches(
+    tokens: Tokens, data: Data, years: range, idle: list[str]
+) -> dict[int, dict[str, float]]:
     basis = tokens.integer("the basis of fixed catches", -1, 99)
     fixed: dict[int, dict[str, float]] = {}
     places = {}
@@ -202,19 +202,15 @@ def _read_fixed_catches(tokens: Tokens, data: Data, years: range) -> dict[int, d
             fixed.get(int(row[0]), {}).pop(fleet.name, None)
             continue
         # Stock Synthesis would move the catch of another season to another year.
-        whole(row, 1, "the season", 1, 1)
-        if row[3] and (
-            (row[4] if basis == -1 else basis) not in _IN_WEIGHT or fleet.catch_in_numbers
-        ):
-            raise row.place.refuse("a fixed forecast catch in numbers or as an F", "Give a weight.")
+        whole(row, 1, "the season", 1, data.seasons)
+        if row[3] and (row[4] if basis == -1 else basis) not in _AS_CATCH:
+            row.place.flag("a fixed forecast catch as an F", "Give a catch, with basis 2.")
         if row[3] and fleet.has_multiplier:
-            raise row.place.refuse("a fixed forecast catch for a fleet with a catch multiplier")
+            row.place.flag("a fixed forecast catch for a fleet with a catch multiplier")
         fixed.setdefault(int(row[0]), {})[fleet.name] = row[3]
         places[int(row[0])] = row.place
-    fixed = {year: catches for year, catches in fixed.items() if catches}
+    fixed = {year: dict.fromkeys(idle, 0.0) | catches for year, catches in fixed.items() if catches}
     for year, catches in fixed.items():
         if len(catches) < sum(fleet.fishes for fleet in data.fleets):
-            raise places[year].refuse(
-                f"fixing only some fleets' catch in {year}", "Fix all or none."
-            )
+            places[year].flag(f"fixing only some fleets' catch in {year}", "Fix all or none.")
     return fixed

@@ -22,3 +22,5 @@ class Model:
     forecast: Forecast
     par: ParFile | None
     version: int | None
+    #: False if the readers refused something, and so the par file was not used.
+    is_whole: bool

@@ -38,6 +38,12 @@ class Line:
     estimated: bool = False
     block_pattern: int = 0
     block_function: int = 0
+    #: Each block's years and parameter, and whether the import follows blocks on this line.
+    blocks: list[tuple[tuple[int, int], "Line"]] = field(default_factory=list)
+    takes_blocks: bool = False
+    #: Its environmental link, and whether it has yearly deviations. Both are refused.
+    link: int = 0
+    deviates: bool = False
     #: Stock Synthesis overwrites it, whatever its phase.
     derived: bool = False
 
@@ -55,7 +61,7 @@ class LineReader:
         row = self._tokens.row(f"the parameter line for {name}", 7)
         lower, upper, value, centre, spread, kind, phase = row.values
         if phase == _PROFILED:
-            raise row.place.refuse(
+            row.place.flag(
                 f"taking {name} from profilevalues.ss", "Enter its value, with a phase of -1."
             )
         line = Line(name, row.place, lower, upper, value, value, centre, spread, int(kind), phase)
@@ -69,10 +75,11 @@ class LineReader:
         link, deviations, block, function = row.values
         for used, what in ((link, "an environmental link"), (deviations, "yearly deviations")):
             if used:
-                raise line.place.refuse(f"{what} on {name}")
+                line.place.flag(f"{what} on {name}")
         if block < 0 or (block and not blocks_allowed):
-            raise line.place.refuse(f"{'a trend' if block < 0 else 'a time block'} on {name}")
+            line.place.flag(f"{'a trend' if block < 0 else 'a time block'} on {name}")
         line.block_pattern, line.block_function = int(block), int(function)
+        line.takes_blocks, line.link, line.deviates = blocks_allowed, int(link), bool(deviations)
         return line
 
     def skip(self, group: str, name: str, because: Unused) -> None:

@@ -37,9 +37,11 @@ def read_deviations(tokens: Tokens, data: Data) -> Deviations:
         early_phase, late_phase = tokens.row("the phases of deviations", 2).values
         tokens.skip("the lambda of late deviations", Unused.OBJECTIVE)
         ramp = tokens.row("the bias adjustment", 5).values
-        tokens.option("a cycle in recruitment", (0,))
+        cycle = tokens.option("a cycle in recruitment", (0,), readable=range(100))
         tokens.skip("the limits of deviations", Unused.SEARCH, 2)
-        for _ in range(tokens.integer("the number of given deviations", 0, 5000)):
+        count = tokens.integer("the number of given deviations", 0, 5000)
+        tokens.skip("a parameter line of the cycle", Unused.REFUSED, 14 * cycle)
+        for _ in range(count):
             year = tokens.integer("the year of a deviation")
             given[year] = tokens.number("a deviation")
     early_start = start if not early_start else early_start + start * (early_start < 0)
@@ -79,7 +81,7 @@ def log_multipliers(
             multipliers[year] = value - fraction * sigma_r**2 / 2
     if setup.kind and not has_late and any(setup.main.stop <= y <= last_year for y in setup.given):
         # Stock Synthesis would apply its bias adjustment, and not the deviation itself.
-        raise setup.place.refuse(
+        setup.place.flag(
             "a listed deviation after the main years, with no forecast,",
             "Extend the main years to include it.",
         )

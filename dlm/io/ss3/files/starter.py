@@ -54,10 +54,8 @@ def read_starter(tokens: Tokens, left_out: list[str]) -> Starter:
         # That was the MCMC output detail.
         tolerance = tokens.number("the age-length key tolerance")
         if tolerance > _SMALL_KEY_TOLERANCE:
-            raise tokens.place.refuse(
-                f"an age-length key tolerance of {tolerance:g}", "Set it to 0."
-            )
-        if tolerance > 0:
+            tokens.place.flag(f"an age-length key tolerance of {tolerance:g}", "Set it to 0.")
+        elif tolerance > 0:
             left_out.append(f"The age-length key tolerance of {tolerance:g}: whole keys are used.")
         tokens.skip_rest(
             "the seed, and the biology behind the stock-recruit curve",

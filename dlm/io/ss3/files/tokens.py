@@ -3,15 +3,20 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from dlm.common.errors import InputError, located
 from dlm.common.files import decode, read_bytes
+from dlm.io.ss3.files.refusals import Refusals
 from dlm.io.ss3.files.unused import Unused
 
 END_OF_LIST = -9999
 _VERSION = re.compile(r"V?3\.30\.(\d+)")
+_ORIGIN = {
+    "version": re.compile(r"\A#V(3[\d.]+)"),
+    "input files": re.compile(r"#_data_and_control_files:(.*)"),
+}
 _OUT_OF_STEP = (
     "A value may be missing or extra above it; check that Stock Synthesis reads the file."
 )
@@ -23,6 +28,7 @@ class Place:
 
     file: str
     line: int
+    refusals: Refusals = field(compare=False, repr=False)
 
     def __str__(self) -> str:
         return f"{self.file}, line {self.line}"
@@ -33,6 +39,10 @@ class Place:
         return InputError(
             f"{self}: {setting} is not supported, and would change the result. {remedy}"
         )
+
+    def flag(self, setting: str, remedy: str = "") -> None:
+        """Refuse a setting and carry on, to find the others. The import fails in the end."""
+        self.refusals.add(self.refuse(setting, remedy), f"{self.file}: {setting}")
 
 
 @dataclass(frozen=True)
@@ -66,10 +76,10 @@ def find_file(folder: Path, name: str) -> Path | None:
 class Tokens:
     """Values separated by white space; `#` starts a comment. Each read names what it expects."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, refusals: Refusals) -> None:
         with located(path):
             self.text = decode(read_bytes(path))[0]
-        self._name, self._line = path.name, 1
+        self._name, self._line, self._refusals = path.name, 1, refusals
         self._stream: Iterator[tuple[int, str]] = self._words()
 
     def _words(self) -> Iterator[tuple[int, str]]:
@@ -80,13 +90,19 @@ class Tokens:
     @property
     def place(self) -> Place:
         """Where the last value was read."""
-        return Place(self._name, self._line)
+        return Place(self._name, self._line, self._refusals)
 
     @property
     def version(self) -> int | None:
         """The NN of a leading comment '#V3.30.NN', which Stock Synthesis writes."""
         match = _VERSION.match(self.text.lstrip("# "))
         return int(match[1][:3]) if match else None
+
+    @property
+    def origin(self) -> dict[str, str]:
+        """What the heading of a `.ss_new` file says of the run that wrote it."""
+        found = {what: pattern.search(self.text[:10_000]) for what, pattern in _ORIGIN.items()}
+        return {what: match[1].strip() for what, match in found.items() if match}
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.place}: {problem}. {_OUT_OF_STEP}")
@@ -114,12 +130,23 @@ class Tokens:
             raise self.error(f"{what} should be a whole number from {low} to {high}, not {value:g}")
         return int(value)
 
-    def option(self, what: str, supported: Collection[int], remedy: str = "") -> int:
-        """A code, refused by name unless it is one of those supported."""
+    def option(
+        self,
+        what: str,
+        supported: Collection[int],
+        remedy: str = "",
+        readable: Collection[int] | None = None,
+    ) -> int:
+        """A code, refused by name unless it is supported. Reading stops if it is not `readable`.
+
+        By default every code is: what follows has the same layout.
+        """
         value = self.integer(what, -20_000)
         if value not in supported:
-            choices = " or ".join(map(str, supported))
-            raise self.place.refuse(f"{what} = {value}", remedy or f"It must be {choices}.")
+            remedy = remedy or f"It must be {' or '.join(map(str, supported))}."
+            if readable is not None and value not in readable:
+                raise self.place.refuse(f"{what} = {value}", remedy)
+            self.place.flag(f"{what} = {value}", remedy)
         return value
 
     def skip(self, what: str, because: Unused, count: int = 1) -> None:
