@@ -1,11 +1,7 @@
 """Running replicates: in this process, on every core, or on a Dask cluster."""
 
 import itertools
-import os
 import pickle
-import signal
-import threading
-import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent import futures
 from contextlib import contextmanager
@@ -14,6 +10,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from dlm.common.errors import InputError, located
+from dlm.common.workers import cores, processes
 from dlm.results.provenance import own_version
 from dlm.simulation.running.checkpoint import Task
 from dlm.simulation.running.cluster import POLL, open_cluster
@@ -21,7 +18,6 @@ from dlm.simulation.running.loop import Outcome, Plan
 
 #: Tasks handed out at once, for each thread that can take one.
 _QUEUED = 4
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def run_tasks(
@@ -33,7 +29,7 @@ def run_tasks(
 ) -> None:
     """Call `done_fn` with each outcome, in whatever order they finish."""
     packed = {name: _pack(plan) for name, plan in plans.items()}
-    workers = min(workers or _cores(), len(tasks))
+    workers = min(workers or cores(), len(tasks))
     if not tasks or (client is None and workers == 1):
         for task in tasks:
             done_fn(task, _run_packed(packed[task[0]], task, own_version()))
@@ -80,45 +76,10 @@ def _run_packed(packed: bytes, task: Task, version: str | None) -> Outcome:
         return plan.run(task[1])
 
 
-def _cores() -> int:
-    import loky
-
-    return int(loky.cpu_count())
-
-
 @contextmanager
 def _local(workers: int) -> Iterator[_Pool]:
-    import loky
-
-    executor = loky.ProcessPoolExecutor(
-        min(workers, 60) if os.name == "nt" else workers,
-        initializer=_follow_parent,
-        initargs=(os.getpid(),),
-        # loky takes growth of 300 MB for a leak, and warns. A long-lived stock's fit can need that.
-        env=dict.fromkeys(_THREAD_LIMITS, "1") | {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"},
-    )
-    try:
+    with processes(workers, "replicates that were saved to a folder are kept") as executor:
         yield _Pool(executor.submit, workers)
-    except futures.BrokenExecutor:
-        raise InputError(
-            "a worker process died, perhaps for lack of memory. Run again with fewer workers: "
-            "replicates that were saved to a folder are kept."
-        ) from None
-    finally:
-        executor.shutdown(kill_workers=True)
-
-
-def _follow_parent(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and ends if the parent is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
