@@ -139,6 +139,24 @@ def fit(
 
 
 @app.command()
+def sensitivity(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An assessment file.")],
+    out: Out = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Refit under other assumptions, and profile M, steepness, R0 and depletion.
+
+    Exits with 3 if the fit or any refit fails its checks.
+    """
+    with guarded():
+        from dlm.cli.sensitivity import sensitivity_file
+
+        raise typer.Exit(sensitivity_file(file, _given(seed=seed), out, workers, as_json))
+
+
+@app.command()
 def rebuild(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An assessment file or saved fit.")],
     probability: Annotated[

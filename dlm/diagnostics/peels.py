@@ -8,7 +8,7 @@ import pandas as pd
 from dlm.common.arrays import Floats
 from dlm.common.errors import InputError, list_names, list_years
 from dlm.diagnostics.record import Diagnostic, needs_an_index, verdict
-from dlm.diagnostics.refit import baseline, cannot_refit, model_of, refit, with_data_through
+from dlm.diagnostics.refit import Refitter, cannot_refit, model_of, with_data_through
 from dlm.models.base import Model
 from dlm.results.fit import Fit
 
@@ -25,7 +25,11 @@ def retrospective(fit: Fit, peels: int = 5) -> Diagnostic:
     Each peel is compared with the full fit at the start of its own last year. Catches up to the
     depletion year are never removed, because the prior refers to them.
     """
-    title, model = "Retrospective bias", model_of(fit)
+    return check_retrospective(Refitter(fit), peels)
+
+
+def check_retrospective(refitter: Refitter, peels: int = 5) -> Diagnostic:
+    title, fit, model = "Retrospective bias", refitter.fit, refitter.model
     _check_peels(peels)
     if fit._is_from_pymc:
         return cannot_refit(title)
@@ -35,8 +39,8 @@ def retrospective(fit: Fit, peels: int = 5) -> Diagnostic:
         return Diagnostic(title, "not applicable", "The method has no yearly biomass.")
     last, needed = model.stock.last_year, (model._posterior.depletion_year or 0) - 1
     ends = range(last - 1, max(last - peels, model.stock.first_year + 1) - 1, -1)
-    fits = {end: refit(fit, with_data_through(max(end, needed), end)) for end in ends}
-    series = {last: _medians(baseline(fit))} | {
+    fits = {end: refitter.refit(with_data_through(max(end, needed), end)) for end in ends}
+    series = {last: _medians(refitter.baseline)} | {
         end: _medians(peel).loc[:end] for end, peel in fits.items() if peel
     }
     if len(series) == 1:
@@ -100,11 +104,11 @@ def hindcast(fit: Fit, peels: int = 5) -> Diagnostic:
     observed["previous"] = observed.groupby("index")["value"].shift()
     observed["predicted"] = np.nan
     testable = observed.dropna(subset="previous")
-    failed, posterior = [], model._posterior
+    failed, posterior, refitter = [], model._posterior, Refitter(fit)
     # Draws of a large model are linearised, and cannot be run through it.
     parameters_fn = posterior.medians_of if posterior.is_large else posterior.parameters_of
     for year in sorted(set(testable["year"]))[-peels:]:
-        if not (peel := refit(fit, with_data_through(model.stock.last_year, year - 1))):
+        if not (peel := refitter.refit(with_data_through(model.stock.last_year, year - 1))):
             failed.append(year)
         else:
             abundance = posterior.abundance(parameters_fn(peel._sample))

@@ -1,30 +1,38 @@
 """Fitting variants of a fit's model, quickly and repeatably."""
 
 import dataclasses
-import weakref
-from collections.abc import Callable
-from typing import Any, cast
+import functools
+import pickle
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from dlm.common.errors import InputError, quietly
+from dlm.common.workers import cores, processes
+from dlm.diagnostics.outcome import Outcome
 from dlm.diagnostics.record import Diagnostic
+from dlm.inference.options import FitOptions
 from dlm.models.absent import AbsentModel
 from dlm.models.base import Model
-from dlm.models.variants import with_stock
+from dlm.models.machinery.fitting import engine_of
+from dlm.models.variants import arguments_of, with_stock
 from dlm.results.fit import Fit
 from dlm.stock.stock import Stock
 
+VariantFn = Callable[[Model], Model]
+
+#: These differ only by Monte Carlo error. The others are approximations.
+_EXACT = ("mc", "ais", "mcmc")
 #: Refits compare medians, for which this is ample.
-_SETTINGS: dict[str, Any] = {
-    "draws": 1000,
-    "precision": 0.015,
-    "max_evaluations": 100_000,
-    "progress": False,
-}
+_SETTINGS: dict[str, Any] = {"draws": 1000, "precision": 0.015, "max_evaluations": 100_000}
 #: Medians are less precise with process error, because the posterior is wider.
 _WITH_STATES: dict[str, Any] = {"draws": 2000, "precision": 0.05, "max_evaluations": 200_000}
-_BASELINES: weakref.WeakKeyDictionary[Fit, Fit] = weakref.WeakKeyDictionary()
+#: The median of a Laplace approximation is exact with few draws.
+_DRAWS_AT_MODE = 200
+#: Seconds of work for which it pays to start other processes.
+_WORTH_SHARING = 10
 
 
 def model_of(fit: Fit) -> Model:
@@ -40,35 +48,130 @@ def cannot_refit(title: str) -> Diagnostic:
     return Diagnostic(title, "not applicable", message)
 
 
-def refit(fit: Fit, variant_fn: Callable[[Model], Model]) -> Fit | None:
-    """A variant by its quickest engine, or None if it is invalid or does not converge."""
+class Job(NamedTuple):
+    """A refit in a form that another process can take: with none of a model's compiled parts."""
+
+    kind: type[Model]
+    arguments: Mapping[str, Any]
+    settings: Mapping[str, Any]
+
+    def outcome(self, threads: int | None) -> Outcome:
+        try:
+            with quietly():
+                return Outcome.of(self.kind(**self.arguments).fit(threads=threads, **self.settings))
+        except Exception as error:  # a user's own model may raise anything
+            return Outcome.failure(error, self.settings["engine"])
+
+
+class Refitter:
+    """Refits of one fit, with its seed. Checks that share one fit the baseline only once."""
+
+    def __init__(self, fit: Fit, precision: float | None = None) -> None:
+        self.fit, self._precision = fit, precision
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.fit)
+
+    def refit(self, variant_fn: VariantFn) -> Fit | None:
+        """A variant by its quickest engine, or None if it is invalid or does not converge."""
+        try:
+            with quietly():
+                variant = variant_fn(self.model)
+                result = variant.fit(**self._settings(variant, self.engine_for(variant)))
+        except InputError:
+            return None
+        return result if result.converged else None
+
+    @functools.cached_property
+    def baseline(self) -> Fit:
+        """What to compare refits with, so that the error of an engine is not a finding."""
+        if self.was_fitted_by(self.engine_for(self.model)):
+            return self.fit
+        return self.refit(lambda model: model) or self.fit
+
+    def was_fitted_by(self, engine: str) -> bool:
+        settings = self.fit.settings
+        return (settings["engine"], settings.get("scheme", "default")) == (engine, "default")
+
+    def engine_for(self, variant: Model) -> str:
+        """The quickest, but no approximation that the base cannot share."""
+        engines = variant._posterior.engines
+        if self.fit.settings["engine"] == "mle" and "mle" in engines:
+            return "mle"
+        if "linear" in engines and "linear" in self.model._posterior.engines:
+            return "linear"
+        return engine_of(variant._posterior, FitOptions())
+
+    def base_engine_for(self, engine: str) -> str:
+        """The engine of the base with which to compare a refit by this one."""
+        usual, engines = self.engine_for(self.model), self.model._posterior.engines
+        if engine in _EXACT:
+            return "mcmc" if usual == "linear" else usual
+        return engine if engine in engines else usual
+
+    def job(self, variant_fn: VariantFn, engine: str | None = None) -> Job | Outcome:
+        """A refit for `run_jobs`, or its failure if the variant is invalid."""
+        try:
+            with quietly():
+                variant = variant_fn(self.model)
+                settings = self._settings(variant, engine or self.engine_for(variant))
+        except Exception as error:
+            return Outcome.failure(error)
+        # These refits show intervals too.
+        settings["draws"] = max(settings["draws"], _SETTINGS["draws"])
+        return Job(type(variant), arguments_of(variant), settings)
+
+    def _settings(self, variant: Model, engine: str) -> dict[str, Any]:
+        is_wide = variant._posterior.has_states or engine == "mcmc"
+        settings, own = dict(_WITH_STATES if is_wide else _SETTINGS), self.fit.settings
+        if engine not in (*_EXACT, "linear"):
+            settings["draws"] = _DRAWS_AT_MODE
+        if self._precision is not None:
+            settings |= {"precision": self._precision, "max_evaluations": None}
+        # A fit that needed more effort than usual passes that on.
+        settings |= {name: own[name] for name in ("max_evaluations", "tune") if name in own}
+        return settings | {"engine": engine, "seed": own["seed"], "progress": False}
+
+
+def run_jobs(jobs: Sequence[Job | Outcome], workers: int | None) -> Iterator[Outcome]:
+    """The outcomes in order. By default other processes start only if there is work for them."""
+    count, spent = workers or cores(), 0.0
+    for done, job in enumerate(jobs):
+        # The first two may include loading compiled code.
+        expected = spent / max(done - 2, 1) * (len(jobs) - done)
+        if count > 1 and (workers or expected > _WORTH_SHARING):
+            if packed := _packed(jobs[done:]):
+                with processes(min(count, len(packed))) as pool:
+                    yield from pool.map(_run_packed, packed)
+                return
+            count = 1
+        start = time.perf_counter()
+        yield job.outcome(1 if workers else None) if isinstance(job, Job) else job
+        spent += (time.perf_counter() - start) * (done >= 2)
+
+
+def _packed(jobs: Sequence[Job | Outcome]) -> list[bytes]:
+    """Nothing, if a model of the user's own holds something that cannot be copied."""
+    import cloudpickle
+
     try:
-        with quietly():
-            variant = variant_fn(model_of(fit))
-            # The median of a Laplace approximation is exact with few draws.
-            settings = dict(_SETTINGS, draws=200) if variant._posterior.is_large else _SETTINGS
-            if variant._posterior.has_states:
-                settings = _SETTINGS | _WITH_STATES | {"engine": variant._posterior.engines[-1]}
-            result = variant.fit(seed=fit.settings["seed"], **settings)
-    except InputError:
-        return None
-    return result if result.converged else None
+        return [cloudpickle.dumps(job) for job in jobs]
+    except (TypeError, pickle.PicklingError):
+        return []
 
 
-def baseline(fit: Fit) -> Fit:
-    """What to compare refits with, so that the error of their approximation is not a finding."""
-    if "linear" not in model_of(fit)._posterior.engines or fit.settings["engine"] == "linear":
-        return fit
-    if fit not in _BASELINES and (again := refit(fit, lambda model: model)):
-        _BASELINES[fit] = again
-    return _BASELINES.get(fit, fit)
+def _run_packed(packed: bytes) -> Outcome:
+    with quietly():
+        job: Job | Outcome = pickle.loads(packed)
+    return job.outcome(threads=1) if isinstance(job, Job) else job
 
 
-def with_changes(**changes: Any) -> Callable[[Model], Model]:
+def with_changes(**changes: Any) -> VariantFn:
     return lambda model: dataclasses.replace(model, **changes)
 
 
-def with_data_through(catch_year: int, index_year: int) -> Callable[[Model], Model]:
+def with_data_through(catch_year: int, index_year: int) -> VariantFn:
     """Cut the data by calendar year."""
 
     def cut(model: Model) -> Model:

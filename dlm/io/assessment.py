@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from dlm.advice.forecast import check_policy
 from dlm.advice.policy import Policy
@@ -15,6 +15,7 @@ from dlm.common.files import PathLike, read_toml
 from dlm.common.records import Record
 from dlm.inference.options import FitOptions
 from dlm.io.data_options import DataFiles, locate
+from dlm.io.sensitivity import Tables, read_sensitivity
 from dlm.io.stock_files import read_files
 from dlm.io.tables.table import Reading
 from dlm.models.base import Model
@@ -22,9 +23,10 @@ from dlm.models.recommended import AUTO, FIT_OPTIONS, recommend
 from dlm.models.specification import auto_arguments, model_arguments, with_proxy
 from dlm.priors.catalogue import Library
 from dlm.results.fit import Fit
+from dlm.stock.stock import Stock
 
 _REQUIRED_TABLES = ("data", "model", "priors")
-_TABLES = (*_REQUIRED_TABLES, "fit", "advice", "library")
+_TABLES = (*_REQUIRED_TABLES, "fit", "advice", "library", "sensitivity")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,8 @@ class Assessment:
         The assessment file and the data files that it names.
     choices
         What the method "auto" chose, and why.
+    sensitivity
+        The arguments of `dlm.diagnostics.sensitivity_analysis` that the file sets.
     """
 
     model: Model
@@ -50,6 +54,7 @@ class Assessment:
     policy: Policy = field(default_factory=Policy)
     inputs: tuple[Path, ...] = ()
     choices: tuple[str, ...] = ()
+    sensitivity: Mapping[str, Any] = field(default_factory=dict)
     #: The name of each data file, and what was done with it.
     _readings: tuple[tuple[str, Reading], ...] = field(default=(), repr=False)
 
@@ -87,25 +92,44 @@ def read_assessment(path: PathLike) -> Assessment:
             policy = Policy._from_table(tables["advice"])
         stock, readings = read_files(files, path.parent)
         names = Library(*(locate(folder, path.parent) for folder in folders))
-        model: Model
-        options, choices = tables["fit"], cast(tuple[str, ...], ())
-        if str(tables["model"].get("method")).lower() == AUTO:
-            given = auto_arguments(tables["model"], tables["priors"], names)
-            (model, choices), options = recommend(stock, policy.group, given), FIT_OPTIONS | options
-        else:
-            kind, arguments = model_arguments(tables["model"], tables["priors"], names)
-            model = kind(stock, **with_proxy(kind, arguments, policy))
+        model, choices = _model(stock, tables, policy, names)
         with located("[advice]"):
             check_policy(policy, model.ofl_year, stock.fleets)
-    inputs = (path, *files.paths(path.parent))
+        inputs = [path, *files.paths(path.parent)]
+
+        def other_model(edited: Tables) -> Model:
+            with located("[data]"):
+                own = DataFiles._from_table(edited["data"])
+            inputs.extend(own.paths(path.parent))
+            data = stock if own == files else read_files(own, path.parent)[0]
+            return _model(data, edited, policy, names)[0]
+
+        with located("[sensitivity]"):
+            sensitivity = read_sensitivity(tables, model, other_model)
     return Assessment(
         model=model,
-        options=options,
+        options=FIT_OPTIONS | tables["fit"] if _is_auto(tables) else tables["fit"],
         policy=policy,
-        inputs=inputs,
+        inputs=tuple(dict.fromkeys(inputs)),
         choices=choices,
+        sensitivity=sensitivity,
         _readings=tuple(readings),
     )
+
+
+def _is_auto(tables: Tables) -> bool:
+    return str(tables["model"].get("method")).lower() == AUTO
+
+
+def _model(
+    stock: Stock, tables: Tables, policy: Policy, names: Library
+) -> tuple[Model, tuple[str, ...]]:
+    """The model of `[model]` and `[priors]`, and any choices that were made for the user."""
+    if _is_auto(tables):
+        given = auto_arguments(tables["model"], tables["priors"], names)
+        return recommend(stock, policy.group, given)
+    kind, arguments = model_arguments(tables["model"], tables["priors"], names)
+    return kind(stock, **with_proxy(kind, arguments, policy)), ()
 
 
 def check_tables(

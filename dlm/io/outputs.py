@@ -1,4 +1,4 @@
-"""The folder of results that `dlm fit --out` writes."""
+"""The folders of results that `--out` writes."""
 
 import tempfile
 from collections.abc import Iterable
@@ -12,6 +12,7 @@ from dlm.io.writing import csv_text
 from dlm.results.fit import Fit
 
 RESULT_FILES = ("report.html", "advice.csv", "summary.csv", "timeseries.csv", "fit.nc")
+SENSITIVITY_FILES = ("report.html", "sensitivity.csv")
 
 
 def prepare_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:

@@ -1,22 +1,95 @@
-"""The same model on more data, on less data, or with its other dynamics."""
+"""The same model on other data, with a parameter fixed, or with its other dynamics."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Container, Mapping
+from typing import Annotated, Any
 
+from pydantic import Field, StrictBool
+
+from dlm.common.errors import InputError, located, unknown_name
+from dlm.common.records import Number, Record
 from dlm.models.ages.model import AgeModel
 from dlm.models.base import Model
 from dlm.models.catch_at_age import CatchAtAge
-from dlm.models.dbsra import DBSRA
+from dlm.models.dbsra import DBSRA, XDBSRA
 from dlm.models.dcac import DCAC
 from dlm.models.errors import WithIndices
 from dlm.models.parameters import prior_fields
+from dlm.priors.parameters import Parameter
+from dlm.stock.composition import Composition
 from dlm.stock.stock import Stock
+
+BASE = "Base"
+_MOST_VALUES = 200
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Sensitivity(Record):
+    """The keys of `[sensitivity]`, which `sensitivity_analysis` documents."""
+
+    alternatives: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    profiles: Mapping[str, Annotated[tuple[Number, ...], Field(max_length=_MOST_VALUES)]] = (
+        dataclasses.field(default_factory=dict)
+    )
+    defaults: StrictBool = True
+    precision: Annotated[Number, Field(ge=0.0005, le=1)] | None = None
+
+    def check_against(self, model: Model) -> None:
+        """Refuse a request that could give no table."""
+        if not (self.defaults or self.alternatives or any(self.profiles.values())):
+            raise InputError(
+                "there is nothing to refit. Add alternatives or profiles, or defaults."
+            )
+        for name in self.alternatives:
+            if not name.strip() or name == BASE or name.startswith(f"{BASE} by "):
+                raise InputError(f"an alternative cannot be named {name!r}. Choose another name.")
+        known = fixable(model)
+        for name, values in self.profiles.items():
+            with located("profiles"):
+                if name not in known:
+                    raise unknown_name("parameter", name, known)
+                for value in values:
+                    known[name].resolve(name, value)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Alternative:
+    """A stated departure from the base: another model or other arguments, then other data."""
+
+    description: str
+    model: Model | None = None
+    changes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    leave_out: tuple[str, ...] = ()
+    catch_scale: float = 1.0
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DataChanges(Record):
+    """The keys of an alternative that change the data."""
+
+    leave_out: tuple[str, ...] | str = ()
+    catch_scale: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
+
+    def names_in(self, model: Model) -> tuple[str, ...]:
+        """What is to be left out, which the model must fit."""
+        names = (self.leave_out,) if isinstance(self.leave_out, str) else self.leave_out
+        known = fitted_data(model)
+        for name in names:
+            if not known:
+                raise InputError("leave_out: this model fits no index or samples. Remove it.")
+            if name not in known:
+                raise unknown_name("data to leave out", name, known)
+        return names
+
+
+def arguments_of(model: Model) -> dict[str, Any]:
+    """The arguments that build the model again."""
+    return {f.name: getattr(model, f.name) for f in dataclasses.fields(model) if f.init}
 
 
 def lasting_arguments(model: Model) -> dict[str, Any]:
     """The arguments, but for the stock, that keep their meaning as years of data are added."""
-    arguments = {f.name: getattr(model, f.name) for f in dataclasses.fields(model) if f.init}
+    arguments = arguments_of(model)
     del arguments["stock"]
     if isinstance(model, DCAC):
         arguments["years"] = model._span
@@ -48,6 +121,65 @@ def with_stock(model: Model, stock: Stock) -> Model:
     plain = dataclasses.replace(model, stock=stock, selectivity_priors={}, **changes)
     kept = {name: given for name, given in model.selectivity_priors.items() if name in plain.priors}
     return dataclasses.replace(plain, selectivity_priors=kept)
+
+
+def samples_name(data: Composition) -> str:
+    """Like "trawl lengths"."""
+    return f"{data.source} {data.kind}s"
+
+
+def fitted_data(model: Model) -> list[str]:
+    """The names of the indices, and of the sources of ages and lengths, that the model fits."""
+    posterior, stock = model._posterior, model.stock
+    indices = [index.name for index in stock.indices] if posterior.indices else []
+    samples = map(samples_name, stock.compositions if posterior.compositions else ())
+    return list(dict.fromkeys([*indices, *samples]))
+
+
+def without(model: Model, names: Container[str]) -> Model:
+    """The model with some of its `fitted_data` left out."""
+    stock = model.stock
+    indices = [index for index in stock.indices if index.name not in names]
+    samples = [data for data in stock.compositions if samples_name(data) not in names]
+    rest = Stock(stock.catch, indices, compositions=samples, name=stock.name, units=stock.units)
+    if type(model) is XDBSRA and not indices:
+        shared = {f.name: getattr(model, f.name) for f in dataclasses.fields(DBSRA)}
+        return DBSRA(**shared | {"stock": rest})
+    return with_stock(model, rest)
+
+
+def with_catch_scaled(model: Model, factor: float) -> Model:
+    """The model with every catch multiplied."""
+    stock = model.stock
+    labels: dict[str, Any] = {"name": stock.name, "units": stock.units}
+    scaled = Stock(stock.catch * factor, stock.indices, compositions=stock.compositions, **labels)
+    return dataclasses.replace(model, stock=scaled)
+
+
+def fixable(model: Model) -> dict[str, Parameter]:
+    """The parameters that a profile can fix, with their ranges."""
+    fields = [field for field in prior_fields(model) if not field.metadata["per_index"]]
+    found = {field.name: field.metadata["parameter"] for field in fields}
+    if isinstance(model, CatchAtAge):
+        found |= {name: unknown.range for name, unknown in model._selectivity[1].items()}
+    return found
+
+
+def with_fixed(model: Model, name: str, value: float) -> Model:
+    """The model with one parameter fixed. R0 and depletion each take the other's place."""
+    changes: dict[str, Any] = {name: value}
+    if isinstance(model, CatchAtAge) and name in model._selectivity[1]:
+        changes = {"selectivity_priors": {**model.selectivity_priors, name: value}}
+    if isinstance(model, AgeModel):
+        fixed = model._posterior.fixed
+        if name == "M" and "M_male" in fixed:
+            changes["M_male"] = value * fixed["M_male"] / float(model.priors["M"].quantile(0.5))
+        elif name == "depletion":
+            changes["r0"] = None
+        elif name == "r0":
+            of_depletion = ("depletion", "depletion_year", "depletion_relative_to")
+            changes |= {key: None for key in of_depletion if hasattr(model, key)}
+    return dataclasses.replace(model, **changes)
 
 
 def other_dynamics(model: Model) -> dict[str, Any]:

@@ -6,15 +6,16 @@ from typing import Any
 import pandas as pd
 
 from dlm.advice.decision_table import STATES
-from dlm.common.errors import quietly
+from dlm.common.errors import InputError, quietly
 from dlm.common.files import PathLike, write_text
-from dlm.diagnostics import Diagnostic, diagnose
+from dlm.diagnostics import Diagnostic, diagnose, presentation
 from dlm.io.writing import files_of
 from dlm.models import METHODS
 from dlm.priors.catalogue import library
 from dlm.priors.distributions import Fixed
 from dlm.report import check_figures, figures, html, style
 from dlm.report.html import Picture, picture
+from dlm.report.sensitivity_figure import draw_sensitivity
 from dlm.results.fit import Fit
 
 _ADVICE = {
@@ -72,15 +73,21 @@ _METHOD_SOURCES = {
 
 
 def write_report(
-    fit: Fit, path: PathLike, with_diagnostics: bool, progress: bool | None
+    fit: Fit,
+    path: PathLike,
+    with_diagnostics: bool,
+    progress: bool | None,
+    sensitivity: Diagnostic | None = None,
 ) -> dict[str, Diagnostic]:
     """Write the page, and return the diagnostics that it shows."""
+    section = None if sensitivity is None else _sensitivity(fit, sensitivity)
     checks = diagnose(fit, progress=progress) if with_diagnostics else {}
     with quietly():
         advice = fit.advice()
         context = _advice(fit, advice) | _data(fit) | _estimates(fit) | _rerun(fit)
         context |= {
             "checks": [_check(*item) for item in checks.items()],
+            "sensitivity": section,
             "decisions": _decisions(fit),
         }
     write_text(path, html.render("report.html", fit=fit, stock=fit.model.stock, **context))
@@ -188,6 +195,34 @@ def _check(name: str, check: Diagnostic) -> dict[str, Any]:
             picture(f"The fit to {samples}.", check_figures.plot_composition_fit, check, samples)
             for samples in dict.fromkeys(check.series.get("samples", ()))
         ],
+    }
+
+
+def _sensitivity(fit: Fit, result: Diagnostic) -> dict[str, Any]:
+    if not isinstance(result, Diagnostic) or "compared_with" not in result.table:
+        raise InputError(
+            "sensitivity: expected the result of sensitivity_analysis, with its table."
+        )
+    if result.table["ofl"].iloc[0] != fit._sample.median(fit._sample.values["ofl"]):
+        raise InputError("sensitivity: it is the analysis of another fit. Run it on this one.")
+    headings, sections = presentation.sections(result.table)
+    caption = (
+        "Medians and 95% intervals; dashed lines mark the base. Look for assumptions that move the "
+        "OFL far from the base. In a profile, a flat misfit means that the data say little about "
+        "that parameter, and values below the dotted line are well supported. A cross marks a "
+        "failed fit."
+    )
+    if any(str(name).startswith("nll[") for name in result.table):
+        caption += (
+            " Each part of the misfit is drawn from its own lowest value. Parts that are lowest at "
+            "opposite ends are data in conflict."
+        )
+    return {
+        "record": result,
+        "picture": html.wide_picture(caption, draw_sensitivity, result, fit.model.stock.units),
+        "explanations": presentation.explanations(fit, result.table),
+        "headings": headings,
+        "sections": sections,
     }
 
 

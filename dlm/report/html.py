@@ -22,6 +22,8 @@ _SVG_SETTINGS: Any = {
     "font.size": 10,
     "text.usetex": False,
 }
+#: For the few parts of a figure that have too many marks to be kept as shapes.
+_RASTER_DPI = 170
 _WORDS = {"ofl": "OFL", "mase": "MASE", "q025": "2.5%", "q975": "97.5%", "95": "95%"}
 
 
@@ -29,6 +31,7 @@ _WORDS = {"ofl": "OFL", "mase": "MASE", "q025": "2.5%", "q975": "97.5%", "95": "
 class Picture:
     source: str
     caption: str
+    is_wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,16 +51,32 @@ def data_address(content: str, kind: str) -> str:
 def picture(
     caption: str, plot_fn: Callable[..., object], *arguments: object, scale: float = 1
 ) -> Picture:
-    """Draw one figure without touching pyplot's state, and embed it."""
+    """Draw one pair of axes, and embed them."""
+
+    def draw(figure: Figure) -> None:
+        figure.set_size_inches(scale * style.SIZE[0], scale * style.SIZE[1])
+        plot_fn(*arguments, ax=figure.add_subplot())
+
+    return Picture(_embedded(draw), caption)
+
+
+def wide_picture(caption: str, draw_fn: Callable[..., object], *arguments: object) -> Picture:
+    """The same across the page. `draw_fn` takes the figure last, and sets its size."""
+    return Picture(_embedded(lambda figure: draw_fn(*arguments, figure)), caption, is_wide=True)
+
+
+def _embedded(draw_fn: Callable[[Figure], object]) -> str:
+    """A figure's address, made without touching pyplot's state."""
     with matplotlib.rc_context(_SVG_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        size = (scale * style.SIZE[0], scale * style.SIZE[1])
-        figure, text = Figure(figsize=size, layout="constrained"), io.StringIO()
-        plot_fn(*arguments, ax=figure.add_subplot())
-        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+        figure, text = Figure(layout="constrained"), io.StringIO()
+        draw_fn(figure)
+        figure.savefig(
+            text, format="svg", dpi=_RASTER_DPI, metadata={"Date": None, "Creator": None}
+        )
     # Control characters in a name would make the image invalid.
     svg = "".join(c for c in text.getvalue() if c >= " " or c == "\n")
-    return Picture(data_address(svg, "image/svg+xml"), caption)
+    return data_address(svg, "image/svg+xml")
 
 
 def table(frame: pd.DataFrame, headings: Mapping[str, str] | None = None, labels: int = 1) -> Table:

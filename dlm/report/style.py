@@ -9,6 +9,8 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#555555"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, YELLOW, GREY)
 SIZE = (4.6, 3.1)
+#: The width of a figure that spans the page.
+WIDE = 9.6
 
 LABELS = {
     "ofl": "OFL",
@@ -65,9 +67,16 @@ def prepare(ax: Axes | None, x: str, y: str) -> Axes:
     return ax
 
 
-def in_legend(name: str) -> str:
+def line(number: int) -> dict[str, Any]:
+    """The look of one of many lines. Yellow is too faint for them."""
+    colours, dashes = PALETTE[:6], ("-", "--", ":", "-.")
+    turn, place = divmod(number, len(colours))
+    return {"color": colours[place], "ls": dashes[turn % len(dashes)]}
+
+
+def in_legend(name: str, most: int = 20) -> str:
     """A user's name, cut to fit. matplotlib would hide one that starts with an underscore."""
-    return plain((name if len(name) <= 20 else f"{name[:19]}…").lstrip("_"))
+    return plain((name if len(name) <= most else f"{name[: most - 1]}…").lstrip("_"))
 
 
 def legend(ax: Axes, *entries: Any) -> None:

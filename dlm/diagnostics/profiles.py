@@ -1,0 +1,77 @@
+"""The values at which a profile fixes a parameter, and what it measures there."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dlm.diagnostics.alternatives import estimate_of, own_parameters
+from dlm.diagnostics.moves import rounded
+from dlm.diagnostics.outcome import MODE_ENGINES
+from dlm.diagnostics.refit import model_of
+from dlm.models.ages.model import AgeModel
+from dlm.models.base import Model
+from dlm.models.parameters import describe_depletion
+from dlm.models.variants import fixable
+from dlm.results.fit import Fit
+
+_STEPS = np.arange(-3, 4)
+_MOST_OF_OWN = 4
+
+
+def default_profiles(fit: Fit) -> dict[str, list[float]]:
+    """About seven values around the estimate of each parameter that the method has."""
+    model, found = model_of(fit), {}
+    swapped = ("r0", "depletion") if isinstance(model, AgeModel) else ()
+    usual = [n for n in ("M", "steepness", "r0", "depletion") if n in (*model.priors, *swapped)]
+    for name in dict.fromkeys([*usual, *own_parameters(model)[:_MOST_OF_OWN]]):
+        if limits := fixable(model).get(name):
+            values = dict.fromkeys(_grid(fit, name))
+            found[name] = [value for value in values if limits.admits(value)]
+    return {name: values for name, values in found.items() if len(values) > 1}
+
+
+def base_value(fit: Fit, name: str) -> float:
+    """Where the base lies on a profile's axis."""
+    if name == "depletion" and name not in fit.model.priors:
+        name = "depletion_final"
+    return estimate_of(fit, name) if name in fit._sample.values else np.nan
+
+
+def _grid(fit: Fit, name: str) -> Iterable[float]:
+    centre = base_value(fit, name)
+    if name == "steepness":
+        return (np.arange(3, 11) / 10).tolist()
+    if name == "depletion":
+        return ((np.clip(round(10 * centre), 4, 6) + _STEPS) / 10).tolist()
+    low, high = fit._sample.quantile(fit._sample.values[name], [0.025, 0.975])
+    if name == "M":
+        reach = np.clip(np.log(high / low) / 2, 0.3, 0.6) if high > low else 0.45
+        return map(rounded, centre * np.exp(reach * _STEPS / 3))
+    if low <= 0:
+        return map(rounded, centre + ((high - low) or 0.6 * abs(centre)) / 6 * _STEPS)
+    # The catches set a floor under the size of a stock, so each side has its own reach.
+    down, up = np.clip(1.25 * np.log([centre / low, high / centre]), 0.1, 1.5)
+    return map(rounded, centre * np.exp(np.where(_STEPS < 0, down, up) * _STEPS / 3))
+
+
+def describe_profile(model: Model, name: str) -> str:
+    """What else changes when the parameter is fixed."""
+    if name == "depletion" and (year := model._posterior.depletion_year):
+        basis = getattr(model, "depletion_relative_to", None)
+        text = describe_depletion(year, basis).replace("prior", "fixed")
+        return text + f", relative to {basis}" * isinstance(basis, int)
+    if isinstance(model, AgeModel):
+        if name == "depletion":
+            return f"depletion fixed at the start of {model.ofl_year}, and r0 solved to meet it"
+        if name == "r0" and model.depletion is not None:
+            return "r0 fixed, in place of the depletion prior"
+        if name == "M" and "M_male" in model._posterior.fixed:
+            return "M fixed, with that of males in proportion"
+    return f"{name} fixed"
+
+
+def measure_of(engine: str) -> str:
+    """The name of the change in fit that an engine gives, if it gives one."""
+    if engine in MODE_ENGINES:
+        return "negative log likelihood"
+    return "negative log marginal likelihood" if engine in ("mc", "ais", "linear") else ""
