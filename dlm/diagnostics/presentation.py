@@ -122,6 +122,6 @@ def explanations(fit: Fit, table: pd.DataFrame) -> list[str]:
         ) + (
             rule
             if getattr(fit.model._posterior, "likelihoods", ())
-            else "With catch alone, it shows only how often the stock could have supplied the catches."
+            else "With catch alone, it shows only how often the stock could supply the catches."
         )
     return [*found, meaning]
