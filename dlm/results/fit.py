@@ -164,14 +164,16 @@ class Fit:
         *,
         diagnostics: bool = True,
         progress: bool | None = None,
+        sensitivity: Any = None,
         **choices: Any,
     ) -> None:
         """Write a self-contained HTML report. Other keywords are those of `advice`.
 
-        The diagnostics refit the model about 15 times, more coarsely.
+        The diagnostics refit the model about 15 times, more coarsely. `sensitivity` adds the result
+        of `dlm.diagnostics.sensitivity_analysis`.
         """
         advised = dataclasses.replace(self, policy=self.policy._changed(choices))
-        pages.WRITERS["fit"](advised, path, diagnostics, progress)
+        pages.WRITERS["fit"](advised, path, diagnostics, progress, sensitivity)
 
     def write_assessment(self, folder: PathLike) -> None:
         """Write assessment.toml and its data, which repeat this fit. It replaces no file."""
