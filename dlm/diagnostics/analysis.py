@@ -75,10 +75,8 @@ def sensitivity_analysis(
         return cannot_refit(TITLE)
     if workers is not None and (type(workers) is not int or workers < 1):
         raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
-    plan = Sensitivity(
-        alternatives=alternatives or {}, profiles=profiles or {}, defaults=defaults,
-        precision=precision,
-    )  # fmt: skip
+    stated = {"alternatives": alternatives or {}, "profiles": profiles or {}}
+    plan = Sensitivity._from_table({**stated, "defaults": defaults, "precision": precision})
     refitter = Refitter(fit, plan.precision)
     with quietly():
         plan.check_against(refitter.model)
@@ -90,7 +88,11 @@ def sensitivity_analysis(
             progress_fn(f"Fitted {len(outcomes)} of {len(cases)}", len(outcomes) / len(cases))
     table = _table(cases, outcomes)
     names = table["parameter"].dropna().unique()
-    centres = pd.DataFrame({"parameter": names, "base": [base_value(fit, n) for n in names]})
+    year = refitter.model._posterior.depletion_year or fit.model.ofl_year
+    centres = pd.DataFrame(
+        [(name, base_value(fit, name), year if name == "depletion" else 0) for name in names],
+        columns=["parameter", "base", "year"],
+    )
     return Diagnostic(TITLE, *_findings(table), table, centres)
 
 
@@ -178,7 +180,7 @@ def _table(cases: list[_Case], outcomes: list[Outcome]) -> pd.DataFrame:
     parts = [str(name) for name in table if str(name).startswith("nll[")]
     table = table.reindex(columns=[*_LABELS, *numbers, *_OF_FIT, *parts, "note", "warnings"])
     sound = table["nll"].where(table["status"] == CONVERGED)
-    table["delta_nll"] = sound - sound.groupby(table["parameter"].fillna("")).transform("min")
+    table["delta_nll"] = sound - sound.groupby(table["parameter"], dropna=False).transform("min")
     return table
 
 
@@ -205,7 +207,7 @@ def _findings(table: pd.DataFrame) -> tuple[Any, str]:
     changes, found = changes.dropna(), []
     if len(changes):
         ends = dict.fromkeys([changes.idxmin(), changes.idxmax()])
-        shown = " to ".join(f"{changes[name]:+.0%} ({name})" for name in ends)
+        shown = " to ".join(f"{changes[str(name)]:+.0%} ({name})" for name in ends)
         found.append(f"Under the alternatives, the OFL changes by {shown}.")
     if not sound.all():
         found.append(

@@ -63,7 +63,7 @@ class Outcome:
 
         The error of a change takes the two fits as independent.
         """
-        row = {}
+        row: dict[str, float] = {}
         for name, own in self.estimates.items():
             row |= {name: own["median"], f"{name}_q025": own["q025"], f"{name}_q975": own["q975"]}
             if base and (other := base.estimates.get(name)) and other["median"]:

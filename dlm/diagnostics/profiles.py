@@ -32,18 +32,22 @@ def default_profiles(fit: Fit) -> dict[str, list[float]]:
 
 def base_value(fit: Fit, name: str) -> float:
     """Where the base lies on a profile's axis."""
-    if name == "depletion" and name not in fit.model.priors:
-        name = "depletion_final"
+    name = _quantity(fit, name)
     return estimate_of(fit, name) if name in fit._sample.values else np.nan
 
 
+def _quantity(fit: Fit, name: str) -> str:
+    return "depletion_final" if name == "depletion" and name not in fit.model.priors else name
+
+
 def _grid(fit: Fit, name: str) -> Iterable[float]:
-    centre = base_value(fit, name)
+    draws = fit._sample.values[_quantity(fit, name)]
+    low, centre, high = fit._sample.quantile(draws, [0.025, 0.5, 0.975])
     if name == "steepness":
-        return (np.arange(3, 11) / 10).tolist()
+        return (tenths / 10 for tenths in range(3, 11))
     if name == "depletion":
-        return ((np.clip(round(10 * centre), 4, 6) + _STEPS) / 10).tolist()
-    low, high = fit._sample.quantile(fit._sample.values[name], [0.025, 0.975])
+        step = 0.05 if 0 < high - low < 0.3 else 0.1
+        return map(rounded, step * (np.clip(round(centre / step), 4, 1 / step - 4) + _STEPS))
     if name == "M":
         reach = np.clip(np.log(high / low) / 2, 0.3, 0.6) if high > low else 0.45
         return map(rounded, centre * np.exp(reach * _STEPS / 3))

@@ -143,8 +143,8 @@ def without(model: Model, names: Container[str]) -> Model:
     samples = [data for data in stock.compositions if samples_name(data) not in names]
     rest = Stock(stock.catch, indices, compositions=samples, name=stock.name, units=stock.units)
     if type(model) is XDBSRA and not indices:
-        shared = {f.name: getattr(model, f.name) for f in dataclasses.fields(DBSRA)}
-        return DBSRA(**shared | {"stock": rest})
+        shared: dict[str, Any] = {f.name: getattr(model, f.name) for f in dataclasses.fields(DBSRA)}
+        return dataclasses.replace(DBSRA(**shared), stock=rest)
     return with_stock(model, rest)
 
 

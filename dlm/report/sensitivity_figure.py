@@ -39,9 +39,9 @@ def draw_sensitivity(result: Diagnostic, units: str, figure: Figure) -> None:
     parts = list(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0])
     if has_list:
         _alternatives(parts.pop(0), listed, units)
-    centres = dict(zip(result.series["parameter"], result.series["base"], strict=True))
+    centres = result.series.set_index("parameter")
     for part, band in zip(parts, bands, strict=True):
-        _profiles(part, profiles, {name: centres[name] for name in band}, measures, units)
+        _profiles(part, profiles, centres.loc[band], measures, units)
 
 
 def _alternatives(part: SubFigure, rows: pd.DataFrame, units: str) -> None:
@@ -79,19 +79,20 @@ def _ceiling(middles: np.ndarray, highs: np.ndarray) -> float:
 
 
 def _profiles(
-    part: SubFigure, table: pd.DataFrame, centres: dict[str, float], measures: list[str], units: str
+    part: SubFigure, table: pd.DataFrame, centres: pd.DataFrame, measures: list[str], units: str
 ) -> None:
-    axes = part.subplots(len(measures), len(centres), sharex="col", sharey="row", squeeze=False)
+    axes = part.subplots(len(measures), len(centres), sharex="col", squeeze=False)
     sound = table[table["status"] == CONVERGED]
     parts = [str(name) for name in table if str(name).startswith("nll[")]
     moving = [n for n in parts if (sound.groupby("parameter")[n].agg(np.ptp) > _FLAT).any()]
-    for column, (name, centre) in zip(axes.T, centres.items(), strict=True):
+    for column, (name, centre, year) in zip(axes.T, centres.itertuples(), strict=True):
+        title = style.label(name) + f" in {year}" * bool(year)
         rows = table[table["parameter"] == name]
         is_sound = rows["status"] == CONVERGED
         x, shown = rows["value"], rows.where(is_sound)
         for ax, measure in zip(column, measures, strict=True):
             words = "Misfit" if measure == "delta_nll" else style.label(measure, units)
-            style.prepare(ax, style.label(name) * (ax is column[-1]), words * (ax in axes[:, 0]))
+            style.prepare(ax, title * (ax is column[-1]), words * (ax in axes[:, 0]))
             if measure == "delta_nll":
                 _misfit(ax, x, shown, moving)
             else:
@@ -105,13 +106,11 @@ def _profiles(
                 x[~is_sound], 0 * x[~is_sound], "x", color=style.VERMILION, clip_on=False,
                 transform=ax.get_xaxis_transform(), in_layout=False,
             )  # fmt: skip
-    own = sound[sound["parameter"].isin(centres)]
-    for ax, measure in zip(axes[:, 0], measures, strict=True):
-        if measure == "delta_nll":
-            top = float(np.clip(1.1 * np.nan_to_num(own[measure].max()), 3, _MOST_MISFIT))
-            ax.set_ylim(-0.04 * top, top)
-        else:
+    own = sound[sound["parameter"].isin(centres.index)]
+    for row, measure in zip(axes, measures, strict=True):
+        for ax in row if measure != "delta_nll" else ():
             ax.set_ylim(0, _ceiling(own[measure].to_numpy(), own[f"{measure}_q975"].to_numpy()))
+    part.align_ylabels()
     part.suptitle("Profiles", x=0.005, ha="left", weight="bold")
     if moving:
         part.legend(
@@ -128,3 +127,5 @@ def _misfit(ax: Axes, x: pd.Series[float], rows: pd.DataFrame, parts: list[str])
             x, rows[name] - rows[name].min(), lw=1.1, **style.line(number),
             label=style.in_legend(name.removeprefix("nll[")[:-1], 28),
         )  # fmt: skip
+    top = float(np.clip(1.08 * ax.dataLim.ymax, 3, _MOST_MISFIT))
+    ax.set_ylim(-0.04 * top, top)

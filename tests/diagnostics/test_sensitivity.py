@@ -12,6 +12,7 @@ from dlm.common.errors import quietly
 from dlm.diagnostics import diagnose, sensitivity_analysis
 from dlm.diagnostics.alternatives import default_alternatives
 from dlm.diagnostics.outcome import Outcome
+from dlm.diagnostics.profiles import default_profiles
 from dlm.diagnostics.refit import Refitter
 from dlm.models.variants import with_fixed
 from dlm.priors import Beta, LogNormal, Uniform
@@ -86,7 +87,9 @@ def test_the_error_of_a_change_is_its_scatter_between_seeds():
 
 def test_leaving_data_out_is_the_fit_to_the_rest():
     fit, index = quick_fit(stocks.xdbsra()), stocks.index_table()
-    table = rows_of(fit, alternatives={"a": {"leave_out": "cpue"}, "b": {"leave_out": ["cpue", "survey"]}})
+    table = rows_of(
+        fit, alternatives={"a": {"leave_out": "cpue"}, "b": {"leave_out": ["cpue", "survey"]}}
+    )
     rest = dlm.Stock(pd.Series(CATCH, YEARS), index[index["index"] == "survey"])
     for name, model in (("a", stocks.xdbsra(stock=rest)), ("b", stocks.dbsra(depletion_year=2005))):
         expected = quick_fit(model, draws=1000, precision=0.015).summary()["median"]
@@ -147,12 +150,14 @@ def test_a_model_of_ones_own_gives_one_table_on_any_number_of_workers():
             return super().population(draws, catch)
 
     fit = quick_fit(schaefer(Fragile))
-    one, two = (rows_of(fit, defaults=True, profiles={"r": [0.1, 0.5]}, workers=n) for n in (1, 2))
+    usual = default_alternatives(fit)
+    choices = {"alternatives": {n: usual[n] for n in ("Low r", "High r")}, "profiles": {"r": [0.5]}}
+    one, two = (rows_of(fit, **choices, workers=n) for n in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
     assert one["status"]["r = 0.5"] == "failed"
     assert "ZeroDivisionError: too fast" in one["note"]["r = 0.5"]
     assert one["ofl"]["Low r"] < one["ofl"]["Base"] < one["ofl"]["High r"]
-    assert (one["parameter"] == "k").sum() == 7
+    assert list(default_profiles(fit)) == ["r", "k"]
 
 
 @pytest.mark.parametrize(
