@@ -12,10 +12,19 @@ if TYPE_CHECKING:
     from dlm.io import Assessment, import_ss3, load, read_assessment, read_stock
     from dlm.io.experiment import read_experiment
     from dlm.io.ss3.importer import Imported
-    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, CatchAtAge, Model
+    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, CatchAtAge, CatchLength, Model
     from dlm.models.recommended import assess
     from dlm.results import Comparison, Ensemble, Fit, compare
-    from dlm.stock import Composition, Curve, Fleet, Index, LifeHistory, Stock, Survey
+    from dlm.stock import (
+        Composition,
+        CompositionSettings,
+        Curve,
+        Fleet,
+        Index,
+        LifeHistory,
+        Stock,
+        Survey,
+    )
 
 # Names are imported on first use, which keeps the command line quick to start.
 _HOMES = {
@@ -23,11 +32,20 @@ _HOMES = {
     "dlm.io": ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"),
     "dlm.io.experiment": ("read_experiment",),
     "dlm.io.ss3.importer": ("Imported",),
-    "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "CatchAtAge", "Model"),
+    "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "CatchAtAge", "CatchLength", "Model"),
     "dlm.models.recommended": ("assess",),
     "dlm.results": ("Comparison", "Ensemble", "Fit", "compare"),
     "dlm.inference.pymc_ais": ("sample_ais",),
-    "dlm.stock": ("Composition", "Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"),
+    "dlm.stock": (
+        "Composition",
+        "CompositionSettings",
+        "Curve",
+        "Fleet",
+        "Index",
+        "LifeHistory",
+        "Stock",
+        "Survey",
+    ),
 }
 _SUBPACKAGES = (
     "advice",
@@ -46,8 +64,10 @@ __all__ = [
     "XSSS",
     "Assessment",
     "CatchAtAge",
+    "CatchLength",
     "Comparison",
     "Composition",
+    "CompositionSettings",
     "Curve",
     "DlmWarning",
     "Ensemble",

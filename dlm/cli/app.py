@@ -74,8 +74,8 @@ def init(
         str,
         typer.Argument(
             metavar="METHOD",
-            help="auto (recommended), dcac, dbsra, xdbsra, xsss, catch_at_age, rebuilding,"
-            " simulation or calibration.",
+            help="auto (recommended), dcac, dbsra, xdbsra, xsss, catch_length, catch_at_age,"
+            " rebuilding, simulation or calibration.",
         ),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],

@@ -7,7 +7,7 @@ from dlm.inference.importance.sampler import Batch, monte_carlo
 from dlm.inference.importance.wetzel_punt import wetzel_punt
 from dlm.inference.laplace import NamedMode, fit_at_mode
 from dlm.inference.markov.sampling import markov_chains
-from dlm.inference.options import FitOptions
+from dlm.inference.options import AT_MODE, FitOptions
 from dlm.inference.run import Run
 from dlm.inference.target import Goal, Target
 
@@ -29,7 +29,7 @@ def run_engine(
         batch = earlier if isinstance(earlier, Batch) else None
         return adaptive_importance(target, goal, rng, batch)
     assert target.smooth_fn is not None
-    goal.progress_fn("Finding the mode" if engine == "map" else "Starting", 0.0)
+    goal.progress_fn("Finding the mode" if engine in AT_MODE else "Starting", 0.0)
     smooth = target.smooth_fn(rng)
     if engine == "mcmc":
         return markov_chains(smooth, options, goal, rng)

@@ -3,13 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dlm.common.arrays import Floats
 from dlm.common.blas import one_blas_thread
+from dlm.common.errors import InputError
 from dlm.inference import mode as optimiser
 from dlm.inference.importance.weights import effective_size, normalise
 from dlm.inference.run import Run
@@ -24,6 +25,8 @@ _STEP = 1e-5
 _FIRST_VARIANCE = 0.5
 #: A search can stall against the edge of feasibility. It starts again this far inside, in scores.
 _RETREATS = (0.05, 0.3)
+#: Searches whose costs differ by less than this have found the same peak, or one as good.
+SAME_PEAK = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,10 @@ class NamedMode:
     names: tuple[str, ...]
     mode: optimiser.Mode
     evaluations: int
+    #: Where the priors were centred.
+    centre: Floats
+    #: Where each search ended, before any update of that centre, from the lowest cost up.
+    searches: tuple[optimiser.Mode, ...]
 
 
 def fit_at_mode(
@@ -41,7 +48,8 @@ def fit_at_mode(
     """Draws about the mode, in opposite pairs so that it is their median. One draw is the mode."""
     with one_thread():
         found = find_mode(smooth, earlier)
-        mode = found.mode
+        mode = _with_known(found.mode, smooth.pinned(found.mode.point))
+        found = replace(found, mode=mode)
         half = rng.standard_normal((len(mode.point), draws // 2))
         normals = np.hstack([half, -half, np.zeros((len(half), draws % 2))])
         sample_fn = _linearised if smooth.is_large and draws > 1 else _run_through
@@ -53,6 +61,10 @@ def fit_at_mode(
         "cost": mode.cost,
         "parameters": len(mode.point),
         "evaluations": found.evaluations,
+        "searches": len(found.searches),
+        "searches_at_mode": sum(
+            m.cost < found.searches[0].cost + SAME_PEAK for m in found.searches
+        ),
         "feasible_fraction": causes[0] / causes.total() if causes else math.nan,
     }
     return Run(sample, prior, causes, diagnostics | checks, mode.problems, found)
@@ -89,8 +101,17 @@ def find_mode(smooth: Smooth, earlier: NamedMode | None = None) -> NamedMode:
         if mode.problems:
             again = optimiser.find_mode(cost, smooth.feasible(mode.point, margin))
             mode = again if again.cost < mode.cost + optimiser.TOLERANCE else mode
+    searches = [mode]
+    for number in range(0 if earlier else smooth.restarts(bool(mode.problems))):
+        with suppress(InputError):  # no feasible point is near
+            near = smooth.jittered(mode.point if number % 2 else start)
+            searches.append(optimiser.find_mode(cost, smooth.feasible(near)))
+        searches.sort(key=lambda end: end.cost + SAME_PEAK * bool(end.problems))
+        mode = searches[0]
+    first_centre = centre
     if not mode.problems:
         centre = smooth.centre(mode.covariance.diagonal())
+    if (centre != first_centre).any():
         point, _ = optimiser.descend(cost, mode.point, mode.covariance)
         if earlier is not None:
             mode = optimiser.with_point(cost, point, mode)
@@ -99,7 +120,16 @@ def find_mode(smooth: Smooth, earlier: NamedMode | None = None) -> NamedMode:
             mode = optimiser.find_mode(cost, point, mode.covariance)
     if mode.problems:  # it may have stopped at the edge of feasibility, where rounding decides
         mode = replace(mode, point=smooth.feasible(mode.point, margin=1e-6))
-    return NamedMode(smooth.names, mode, evaluations)
+    return NamedMode(smooth.names, mode, evaluations, centre, tuple(searches))
+
+
+def _with_known(mode: optimiser.Mode, known: list[int]) -> optimiser.Mode:
+    """The mode with its covariance given some scores, which keep just enough to be factorised."""
+    if not known:
+        return mode
+    given = mode.covariance[known]
+    explained = given.T @ np.linalg.solve(given[:, known], given)
+    return replace(mode, covariance=mode.covariance - (1 - 1e-8) * explained)
 
 
 def near_mode(smooth: Smooth, size: int, rng: np.random.Generator) -> tuple[Floats, Floats | None]:

@@ -10,6 +10,8 @@ from dlm.common.errors import InputError
 from dlm.common.records import Count, Integer, Number, Record
 
 MAX_DRAWS = 1_000_000
+#: The engines that find a mode, and approximate the uncertainty about it.
+AT_MODE = ("map", "mle")
 
 #: The settings that only some engines have.
 _ENGINES_OF = {
@@ -19,6 +21,7 @@ _ENGINES_OF = {
     "sampler": ("mcmc",),
     "chains": ("mcmc",),
     "tune": ("mcmc",),
+    "restarts": AT_MODE,
 }
 
 
@@ -26,7 +29,7 @@ _ENGINES_OF = {
 class FitOptions(Record):
     """The arguments of `Model.fit`, which are also the keys of `[fit]` in a file."""
 
-    engine: Literal["mc", "ais", "mcmc", "map", "linear"] | None = None
+    engine: Literal["mc", "ais", "mcmc", "map", "linear", "mle"] | None = None
     draws: Annotated[Count, Field(le=MAX_DRAWS)] = 4000
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] | None = None
     precision: Annotated[Number, Field(ge=0.0005, le=1)] = 0.01
@@ -35,6 +38,7 @@ class FitOptions(Record):
     sampler: Literal["nuts", "de-metropolis"] = "nuts"
     chains: Annotated[Count, Field(ge=2, le=64)] = 4
     tune: Annotated[Count, Field(ge=100, le=MAX_DRAWS)] = 400
+    restarts: Annotated[Integer, Field(ge=0, le=1000)] | None = None
     threads: Annotated[Count, Field(le=1024)] | None = None
 
     def _check(self) -> None:

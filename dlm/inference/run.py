@@ -17,7 +17,7 @@ class Run:
     prior: Values
     #: All draws from the base distribution, counted by their `CAUSE`.
     causes: Counter[int]
-    diagnostics: dict[str, float]
+    diagnostics: dict[str, Any]
     problems: tuple[str, ...]
     #: What a fit to similar data may start from: the final `Batch`, or a mode.
     start: Any = None

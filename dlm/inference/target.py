@@ -74,6 +74,15 @@ class Smooth(Protocol):
     def start(self) -> Floats:
         """A feasible point."""
 
+    def restarts(self, failed: bool) -> int:
+        """How many more searches for the mode follow the first."""
+
+    def jittered(self, scores: Floats) -> Floats:
+        """A random point about this one, from which to search again."""
+
+    def pinned(self, scores: Floats) -> list[int]:
+        """The scores of a mode that lie at a bound, and so are taken as known."""
+
     def feasible(self, scores: Floats, margin: float = 0.0) -> Floats:
         """A feasible point near this one, at least `margin` further inside."""
 

@@ -19,7 +19,7 @@ from dlm.io.sensitivity import Tables, read_sensitivity
 from dlm.io.stock_files import read_files
 from dlm.io.tables.table import Reading
 from dlm.models.base import Model
-from dlm.models.recommended import AUTO, FIT_OPTIONS, recommend
+from dlm.models.recommended import AUTO, fit_options, recommend
 from dlm.models.specification import auto_arguments, model_arguments, with_proxy
 from dlm.priors.catalogue import Library
 from dlm.results.fit import Fit
@@ -61,7 +61,7 @@ class Assessment:
     def fit(self, **overrides: Any) -> Fit:
         """Fit as the file says. Keywords are those of `Model.fit`, and take precedence."""
         fit = self.model.fit(**{**self.options, **overrides})
-        return dataclasses.replace(fit, policy=self.policy, choices=self.choices)
+        return dataclasses.replace(fit, policy=self.policy, choices=self.choices + fit.choices)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +108,7 @@ def read_assessment(path: PathLike) -> Assessment:
             sensitivity = read_sensitivity(tables, model, other_model)
     return Assessment(
         model=model,
-        options=FIT_OPTIONS | tables["fit"] if _is_auto(tables) else tables["fit"],
+        options=fit_options(model) | tables["fit"] if _is_auto(tables) else tables["fit"],
         policy=policy,
         inputs=tuple(dict.fromkeys(inputs)),
         choices=choices,
@@ -126,7 +126,7 @@ def _model(
 ) -> tuple[Model, tuple[str, ...]]:
     """The model of `[model]` and `[priors]`, and any choices that were made for the user."""
     if _is_auto(tables):
-        given = auto_arguments(tables["model"], tables["priors"], names)
+        given = auto_arguments(stock, tables["model"], tables["priors"], names)
         return recommend(stock, policy.group, given)
     kind, arguments = model_arguments(tables["model"], tables["priors"], names)
     return kind(stock, **with_proxy(kind, arguments, policy)), ()

@@ -74,6 +74,7 @@ class DataFiles(Record):
     years: tuple[Integer, Integer] | None = None
     fleets: Labels | None = None
     indices: Labels | None = None
+    surveys: Annotated[Labels, BeforeValidator(_as_list)] | None = None
     timing: Fraction | Mapping[str, Fraction] | None = None
     error_type: Literal["log_se", "cv", "cv_percent", "sd"] | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] | None = None

@@ -61,6 +61,8 @@ def read_stock(catch: PathLike, index: PathLike | None = None, **options: Any) -
         Which stock to take from a file that has a column of stock names, or a column for each.
     years, fleets, indices
         The first and last year, the fleets and the indices to use; by default all.
+    surveys
+        The names of any surveys that have ages or lengths but no index.
     timing
         The fraction of the year at which indices are observed: one number, or a dict by index.
     error_type
@@ -108,6 +110,10 @@ def read_files(
     reader = _Reader(files, folder, in_python)
     catch, indices = reader.catch(), reader.indices()
     samples = [*reader.samples("ages", catch, indices), *reader.samples("lengths", catch, indices)]
+    for name in set(files.surveys or ()) - {data.source for data in samples}:
+        raise InputError(
+            f"surveys names {name!r}, which has no ages or lengths. Correct or remove it."
+        )
     for key, why in _IDLE.items():
         if (value := getattr(files, key)) is not None and key not in reader.used:
             value = dict(value) if isinstance(value, Mapping) else value
@@ -125,6 +131,7 @@ def read_files(
         catch,
         indices,
         compositions=samples,
+        surveys=files.surveys or (),
         name=files.name or labels.get("name", ""),
         units=files.units or labels.get("units", ""),
         notes=[f"{name}: {reading.summary()}." for name, reading in readings],
@@ -189,6 +196,7 @@ class _Reader:
             bin_labels=files.length_bin_labels,
             fleets=list(catch.columns),
             indices=[index.name for index in indices],
+            surveys=files.surveys or (),
             numbered=self.numbered,
         )
         with located(name):
@@ -196,7 +204,8 @@ class _Reader:
             rows = self._within_years(
                 compositions_from_table(table, options).set_index("year"), table
             )
-            return Stock(catch, indices, compositions=rows.reset_index()).compositions
+            samples = rows.reset_index()
+            return Stock(catch, indices, compositions=samples, surveys=options.surveys).compositions
 
     @property
     def _is_shared(self) -> bool:

@@ -57,13 +57,15 @@ def assessment_files(stock: Stock, tables: Mapping[str, Mapping[str, Any]]) -> d
     files = {CATCH_FILE: csv_text(catch)}
     if stock.indices:
         files[INDEX_FILE] = csv_text(stock.index)
-    names = {"catch": CATCH_FILE} | ({"index": INDEX_FILE} if stock.indices else {})
+    names: dict[str, Any] = {"catch": CATCH_FILE} | ({"index": INDEX_FILE} if stock.indices else {})
     for kind in KINDS:
         if samples := [data for data in stock.compositions if data.kind == kind]:
             keys = ["source", "year", "sex", "sample_size"]
             wide = as_frame(samples).pivot(index=keys, columns="bin", values="count")
             names[f"{kind}s"] = f"{kind}s.csv"
             files[f"{kind}s.csv"] = csv_text(wide.rename(columns=str).reset_index())
+    if stock.surveys:
+        names["surveys"] = list(stock.surveys)
     document = tomlkit.document()
     document["data"] = _section({**data, **names, "fleets": list(stock.fleets), "decimal": "."})
     for key, table in tables.items():

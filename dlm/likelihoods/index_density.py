@@ -43,6 +43,8 @@ class IndexData(NamedTuple):
     log_q_priors: Floats
     facts: Floats
     latent_at: Ints
+    #: Whether ln q takes its best value, as in maximum likelihood, and constants are dropped.
+    profiled: bool = False
 
 
 NO_INDICES = IndexData(
@@ -85,16 +87,20 @@ def log_density(
             precision += precisions[i] * ones[i] ** 2
             mean += precisions[i] * ones[i] * surprises[i]
         mean, variance = mean / precision, 1 / precision
-        deviance += (end - first - 1) * _LOG_2PI + math.log(precision)
+        integrated = (end - first - 1) * _LOG_2PI + math.log(precision)
         for i in range(first, end):
             miss = surprises[i] - ones[i] * mean
             deviance += precisions[i] * miss**2 - math.log(precisions[i])
         prior_mean, prior_variance = data.log_q_priors[index, 0], data.log_q_priors[index, 1] ** 2
         if not math.isnan(prior_mean):
             spread = variance + prior_variance
-            deviance += (mean - prior_mean) ** 2 / spread + math.log(spread) + _LOG_2PI
+            deviance += (mean - prior_mean) ** 2 / spread
+            integrated += _LOG_2PI + math.log(spread)
             mean = (mean * prior_variance + prior_mean * variance) / spread
             variance *= prior_variance / spread
+        if data.profiled:
+            integrated = variance = 0.0
+        deviance += integrated
         log_q[index, 0], log_q[index, 1] = mean, variance
         if len(x_bar):
             _pull_back(data, index, x, abundance, mean, variance, room, abundance_bar, x_bar)

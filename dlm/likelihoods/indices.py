@@ -114,7 +114,7 @@ class IndexLikelihood:
             raise InputError("to fit an index, the population needs yearly biomass or abundance.")
         return at_observations(yearly["biomass"], self._stock)
 
-    def _data(self, vector: Vector) -> IndexData:
+    def _data(self, vector: Vector, profiled: bool = False) -> IndexData:
         at = np.array([[vector.position(n) for n in names] for names in self._names], np.int64)
         latent_at = np.full((len(self._log_se), 2), -1, np.int64)
         for column, name in ((density.WEIGHT, WEIGHTS), (density.GAP, GAPS)):
@@ -122,8 +122,20 @@ class IndexLikelihood:
             latent_at[rows, column] = vector.position(name) + np.arange(len(rows))
         return IndexData(
             self._log_values, self._log_se, self._starts, at, self._log_q_priors, self._facts,
-            latent_at,
+            latent_at, profiled,
         )  # fmt: skip
+
+    def _by_index(self, population: Population, draws: Values, profiled: bool) -> dict[str, float]:
+        """The first draw's log density for each index."""
+        data, *rows = self._by_draw(self._abundance(population), draws)
+        found = {}
+        for i, index in enumerate(self._indices):
+            own = data._replace(
+                starts=data.starts[i : i + 2], at=data.at[i : i + 1],
+                log_q_priors=data.log_q_priors[i : i + 1], profiled=profiled,
+            )  # fmt: skip
+            found[index.name] = float(density.of_draws(own, *rows)[0][0])
+        return found
 
     def _cautions(self) -> list[str]:
         return [

@@ -5,13 +5,14 @@ from dlm.likelihoods.compositions import CompositionLikelihood
 from dlm.likelihoods.indices import IndexLikelihood
 from dlm.models.base import Model
 from dlm.models.catch_at_age import CatchAtAge
+from dlm.models.catch_length import CatchLength
 from dlm.models.dbsra import DBSRA, XDBSRA
 from dlm.models.dcac import DCAC
 from dlm.models.parameters import Deviations, Unknown, parameter
 from dlm.models.xsss import XSSS
 
 METHODS: dict[str, type[Model]] = {
-    kind.method: kind for kind in (DCAC, DBSRA, XDBSRA, XSSS, CatchAtAge)
+    kind.method: kind for kind in (DCAC, DBSRA, XDBSRA, XSSS, CatchAtAge, CatchLength)
 }
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "XDBSRA",
     "XSSS",
     "CatchAtAge",
+    "CatchLength",
     "CompositionLikelihood",
     "Deviations",
     "Doubt",

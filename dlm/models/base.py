@@ -77,6 +77,7 @@ class Model(Definition):
         sampler: str = FitOptions.sampler,
         chains: int = FitOptions.chains,
         tune: int = FitOptions.tune,
+        restarts: int | None = None,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Fit:
@@ -88,6 +89,7 @@ class Model(Definition):
             "mc" draws from the prior, and is the default without an index. "ais", adaptive
             importance sampling, is the default with one. "mcmc" runs Markov chains. "map",
             the mode with a Laplace approximation, is the default for the catch-at-age model.
+            That model also has "mle": penalised maximum likelihood, as in Stock Synthesis.
             A fit to an index with process error uses "mcmc", or the quicker approximation "linear".
         draws
             The smallest effective sample size, and the number of equally weighted draws in
@@ -104,6 +106,8 @@ class Model(Definition):
             The most draws to try. By default a million, or 100 times `draws` if that is more.
         sampler, chains, tune
             For "mcmc": "nuts", or the gradient-free "de-metropolis"; and warm-up draws per chain.
+        restarts
+            For "map" and "mle": how many more searches start from other points. The best is kept.
         threads
             By default, one for each core.
         progress
@@ -120,10 +124,14 @@ class Model(Definition):
                 "sampler": sampler,
                 "chains": chains,
                 "tune": tune,
+                "restarts": restarts,
                 "threads": threads,
             }
         )
-        return fit_posterior(self._posterior, options, progress)
+        settled, choices = self._settled(options.engine)
+        return dataclasses.replace(
+            fit_posterior(settled._posterior, options, progress), choices=choices
+        )
 
     def to_pymc(self, name: str = "", **variables: Any) -> Any:
         """This model as a `pymc.Model`, to sample or extend.
@@ -135,7 +143,7 @@ class Model(Definition):
         with quiet_pymc():
             from dlm.models.pymc_bridge.build import build_pymc
 
-        return build_pymc(self._posterior, name, variables)
+        return build_pymc(self._settled(None)[0]._posterior, name, variables)
 
     def fit_from_pymc(self, trace: Any, name: str = "") -> Fit:
         """A fit from your own draws of a PyMC model that holds `to_pymc(name)`.
@@ -143,7 +151,7 @@ class Model(Definition):
         `trace` is what `pymc.sample`, `nutpie.sample` or `dlm.sample_ais` returned. The fit gives
         advice and a report like any other, but cannot run the diagnostics that need a refit.
         """
-        return fit_from_trace(self._posterior, trace, name)
+        return fit_from_trace(self._settled(None)[0]._posterior, trace, name)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -154,6 +162,10 @@ class Model(Definition):
     def __repr__(self) -> str:
         priors = "".join(f"\n  {name}: {prior!r}" for name, prior in self.priors.items())
         return f"{self.describe()}\n  {self.stock!r}{priors}"
+
+    def _settled(self, engine: str | None) -> tuple[Model, tuple[str, ...]]:
+        """The model with any settings that trial fits must supply, and a sentence on each."""
+        return self, ()
 
     @functools.cached_property
     def _posterior(self) -> Posterior:

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Literal, cast
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field
@@ -14,25 +14,33 @@ from pydantic import Field
 from dlm.advice.age_projection import AgeProjection
 from dlm.common.arrays import Floats, Values, Vector, join_draws
 from dlm.common.compiled import for_types_of
-from dlm.common.errors import InputError, list_names
-from dlm.common.records import Fraction, NonNegative, Positive
+from dlm.common.errors import InputError, list_names, unknown_name
+from dlm.common.records import Fraction, Integer, NonNegative, Number
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing.history import Draws, History
 from dlm.dynamics.age_structured.fishing.solve import solve_r0
-from dlm.dynamics.age_structured.gradient.draw import Variation, inputs_at
+from dlm.dynamics.age_structured.gradient.draw import Variation, inputs_at, r0_at
 from dlm.dynamics.age_structured.results import outcomes
 from dlm.dynamics.population import CATCH_FACTOR, Gradient, Population
 from dlm.likelihoods.compositions import CompositionLikelihood
 from dlm.models import parameters as shared
+from dlm.models.ages import weighting
+from dlm.models.ages.cohorts import check_cohorts, deviations_of
 from dlm.models.ages.gradient import age_gradient, lay_out_samples
 from dlm.models.ages.model import AgeModel
-from dlm.models.ages.selectivity import EstimatedCurve, estimated_curves
+from dlm.models.ages.selectivity import EstimatedCurve, estimated_curves, still_informed
+from dlm.models.ages.starting_curves import with_starting_curves
 from dlm.models.ages.structure import AgeStructure
+from dlm.models.base import Model
+from dlm.models.errors import Correlation
 from dlm.models.machinery.compiled import Compiled
 from dlm.models.parameters import Deviations, Unknown, parameter, vector_of
 from dlm.priors.base import Prior
 from dlm.priors.distributions import LogNormal
 from dlm.priors.parameters import PriorLike
+from dlm.stock.composition import KINDS
+from dlm.stock.stock import Stock
+from dlm.stock.weighting import CompositionSettings, Weighting
 
 #: Of the default prior on R0: 95% of it spans a factor of 18,000.
 _R0_LOG_SD = 2.5
@@ -46,51 +54,74 @@ class CatchAtAge(AgeModel):
 
     It estimates R0, recruitment deviations, and the selectivity of every gear that has
     compositions. Give M, steepness or growth a prior to estimate it too, or a number to fix it.
-    It takes the arguments of `XSSS`, but for those on depletion, deviations and catch error.
+    It takes the arguments of `XSSS`. A gear's selectivity may also be "logistic" or "dome", for a
+    curve of that shape which starts from its samples.
 
     Parameters
     ----------
     recruitment_sd
-        The sd of log recruitment about the Beverton-Holt curve.
+        The sd of log recruitment about the Beverton-Holt curve, or 0 for no deviations.
+    recruitment_autocorrelation
+        The correlation between the deviations of one year and the next.
+    recruitment_years
+        The first and last year-class that have a deviation. The first may precede the catches.
     initial_deviations
-        Whether the ages present in the first year have deviations of their own.
+        Whether the ages present in the first year have deviations, unless years are given.
     bias_adjustment
-        For engine "map", the share of the lognormal correction that each deviation gets. "auto"
-        sets it from how well each is known (Methot & Taylor 2011).
+        At a mode, the share of the lognormal correction that each deviation gets. "auto" sets it
+        from how well each is known (Methot & Taylor 2011). A dict by year is joined by straight
+        lines, and is 0 outside its years.
+    zero_sum_years
+        The first and last of the years whose deviations sum to zero at a mode.
     ageing_sd, ageing_cv
         A fish of age a is read with a normal error of sd `ageing_sd` + `ageing_cv` × a.
     selectivity_priors
-        By parameter name, such as `trawl_l50`: a prior, a number to fix it, or "same" to share the
-        value of the gear's usual female curve. The default priors are wide, about the curve given.
+        By parameter name, such as `trawl_l50`: a prior, a number to fix it, the name of another
+        parameter whose value it shares, or "same" for that of the gear's usual female curve. The
+        default priors are wide, about the curve given.
+    weighting
+        "stated" takes the sample sizes as given. "francis" scales each source's until its mean ages
+        or lengths scatter as they should (Francis 2011). "dirichlet" estimates their worth, in a
+        Dirichlet-multinomial likelihood (Thorson et al. 2017).
+    ages, lengths
+        `CompositionSettings` by source.
+    starting_values
+        Where the search for the mode begins, by parameter name. By default, at each prior's median.
     r0
-        By default a wide lognormal, about the R0 that would leave half of the stock.
+        By default a wide lognormal, about the R0 that would leave half of the stock. A prior on
+        `depletion` may take its place.
     initial_recruitment
         A prior on mean recruitment before the first year, relative to R0.
     """
 
     method: ClassVar[str] = "catch_at_age"
     label: ClassVar[str] = "Catch-at-age"
-    engines: ClassVar[tuple[str, ...]] = ("map", "mcmc")
+    engines: ClassVar[tuple[str, ...]] = ("map", "mcmc", "mle")
 
-    recruitment_sd: Annotated[Positive, Field(le=3)]
+    recruitment_sd: Annotated[NonNegative, Field(le=3)]
+    recruitment_autocorrelation: Correlation = 0.0
+    recruitment_years: tuple[Integer, Integer] | None = None
     initial_deviations: bool = True
-    bias_adjustment: Literal["auto"] | Fraction = "auto"
+    bias_adjustment: Literal["auto"] | Fraction | Mapping[int, Fraction] = "auto"
+    zero_sum_years: tuple[Integer, Integer] | None = None
     ageing_sd: NonNegative = 0.0
     ageing_cv: Fraction = 0.0
     selectivity_priors: Mapping[str, Any] = field(default_factory=dict)
+    weighting: Weighting = "stated"
+    ages: Mapping[str, CompositionSettings] = field(default_factory=dict)
+    lengths: Mapping[str, CompositionSettings] = field(default_factory=dict)
+    starting_values: Mapping[str, Number] = field(default_factory=dict)
     catch_equation: Literal["pope", "baranov"] = "baranov"
     initial_recruitment: PriorLike | None = parameter(shared.INITIAL_RECRUITMENT, default=None)
 
     def parameters(self) -> dict[str, Unknown | Deviations]:
-        adjustment = None if isinstance(self.bias_adjustment, str) else self.bias_adjustment
-        errors = {"recruitment_error": ("catch_year", self.stock.years.tolist())}
-        if self.initial_deviations:
-            errors["initial_error"] = ("initial_age", list(range(1, self.life_history.max_age)))
-        return {
-            **super().parameters(),
-            **self._selectivity[1],
-            **{n: Deviations(*e, self.recruitment_sd / 2, adjustment) for n, e in errors.items()},
-        }
+        found = super().parameters() | self._selectivity[1] | weighting.thetas(self._sampling)
+        for name, start in self.starting_values.items():
+            if isinstance(unknown := found.get(name), Unknown):
+                found[name] = dataclasses.replace(unknown, start=start)
+            elif name not in (field.name for field in shared.prior_fields(self)):
+                raise unknown_name("parameter in starting_values", name, found)
+        return found | deviations_of(self)
 
     def population(self, draws: Values, catch: Floats) -> Population:
         found = (
@@ -106,7 +137,7 @@ class CatchAtAge(AgeModel):
         )  # fmt: skip
 
     def likelihoods(self) -> list[Callable[[Population, Values], Floats]]:
-        return [*super().likelihoods(), CompositionLikelihood(self.stock)]
+        return [*super().likelihoods(), self._composition_likelihood]
 
     def forecast(self, draws: Values, catch: Floats) -> AgeProjection:
         shares, numbers = (np.ascontiguousarray(draws[name].T) for name in ("shares", "numbers"))
@@ -121,26 +152,29 @@ class CatchAtAge(AgeModel):
 
     def gradient(self, vector: Vector) -> Gradient:
         samples = lay_out_samples(self.stock, self._structure, self.ageing_sd, self.ageing_cv)
+        cohorts = self._cohorts
+        earlier = self.stock.first_year - cohorts.start if cohorts else 0
         return age_gradient(
-            self._structure,
-            self._rules,
-            vector,
-            self._selectivity[0],
-            samples,
-            Variation(self.recruitment_sd, 0.0, len(self.stock.years), 0),
-        )
+            self._structure, self._rules, vector, self._selectivity[0], samples,
+            Variation(self.recruitment_sd, self.recruitment_autocorrelation, len(cohorts), earlier),
+            target_row=self._target_row, reference_row=self._reference_row,
+        )  # fmt: skip
 
     def check(self) -> list[str]:
-        for name in ("depletion", "catch_log_sd", "catch_multiplier", "recruitment_deviations"):
+        for name in ("catch_log_sd", "catch_multiplier"):
             if getattr(self, name):
                 raise InputError(f"{self.label} takes no {name}. Remove it, or use XSSS.")
         if not self.stock.compositions:
             raise InputError(
                 f"{self.label} needs ages or lengths. Add them to the data, or use XSSS."
             )
+        for kind in ("fleets", "surveys"):
+            self._set(kind, with_starting_curves(self._gears(kind), self.stock, self.life_history))
         found = super().check()
-        if self.r0 is None:
+        if self.r0 is None and self.depletion is None:
             self._set("r0", LogNormal(median=self._middling_r0(), log_sd=_R0_LOG_SD))
+        self._check_scale()
+        found += check_cohorts(self)
         _ = self._own
         estimated = {gear for curve in self._selectivity[0] for gear in curve.gears}
         sampled = zip(self.stock.compositions, self._structure.sampled, strict=True)
@@ -149,20 +183,69 @@ class CatchAtAge(AgeModel):
                 f"The selectivity of {list_names(sorted(fixed))} is not estimated, so its samples "
                 "are explained by mortality alone. Give it a logistic or double-normal curve."
             )
-        if not self.stock.indices:
+        if not self.stock.indices and self.depletion is None:
             found.append("With no index, the size of the stock rests on the compositions alone.")
         return found
 
     def describe(self) -> str:
         kinds = " and ".join(sorted({f"{c.kind}s" for c in self.stock.compositions}))
-        return (
-            f"{self.label} model of {kinds}, {self._conventions}, recruitment sd "
-            f"{self.recruitment_sd:g}"
+        varies = f"recruitment sd {self.recruitment_sd:g}" if self._cohorts else "no deviations"
+        parts = [f"{self.label} model of {kinds}", self._conventions, varies]
+        if self.depletion is not None:
+            parts.append(shared.describe_depletion(self._year, self.depletion_relative_to))
+        return ", ".join(parts)
+
+    @property
+    def _category(self) -> int:
+        """Catch and lengths alone are data-moderate (PFMC's terms of reference for assessments)."""
+        has_ages = any(data.kind == "age" for data in self.stock.compositions)
+        return 1 if has_ages or self.stock.indices else 2
+
+    def _gears(self, kind: str) -> Mapping[str, Any]:
+        """The fleets or the surveys, before any curves are taken from the data."""
+        return cast(Mapping[str, Any], getattr(self, kind))
+
+    def _settled(self, engine: str | None) -> tuple[Model, tuple[str, ...]]:
+        return weighting.with_francis_weights(self, engine)
+
+    def _kept_for(self, stock: Stock, changes: Mapping[str, Any]) -> Self:
+        """The model on part of its data, less the settings of samples that are gone."""
+        sources = {(data.source, data.kind) for data in stock.compositions}
+        kept = {
+            f"{kind}s": {n: s for n, s in getattr(self, f"{kind}s").items() if (n, kind) in sources}
+            for kind in KINDS
+        }
+        bare = dataclasses.replace(
+            self, stock=stock, selectivity_priors={}, starting_values={}, **{**changes, **kept}
         )
+        priors = still_informed(self.selectivity_priors, self._structure, bare._structure)
+        starts = {n: x for n, x in self.starting_values.items() if n in {*bare.priors, *priors}}
+        if not (priors or starts):
+            return bare
+        return dataclasses.replace(bare, selectivity_priors=priors, starting_values=starts)
+
+    @property
+    def _cohorts(self) -> range:
+        """The year-classes that have deviations, but for those of `initial_deviations`."""
+        first, last = self.recruitment_years or (self._first_cohort, self.stock.last_year)
+        return range(first, min(last, self.stock.last_year) + 1 if self.recruitment_sd else first)
+
+    @property
+    def _first_cohort(self) -> int:
+        return self.stock.first_year
+
+    @functools.cached_property
+    def _sampling(self) -> dict[tuple[str, str], CompositionSettings]:
+        return weighting.by_source(self)
+
+    @functools.cached_property
+    def _composition_likelihood(self) -> CompositionLikelihood:
+        return CompositionLikelihood(self.stock, self._sampling)
 
     @functools.cached_property
     def _structure(self) -> AgeStructure:
-        return self._lay_out(self.stock, self.surveys, with_samples=True)
+        timings = {key: settings.timing for key, settings in self._sampling.items()}
+        return self._lay_out(self.stock, self.surveys, with_samples=True, timings=timings)
 
     @functools.cached_property
     def _selectivity(self) -> tuple[list[EstimatedCurve], dict[str, Unknown]]:
@@ -175,7 +258,7 @@ class CatchAtAge(AgeModel):
         return vector, CatchAtAge.gradient(self, vector)
 
     def _vectors(self, draws: Values) -> Floats:
-        size = len(draws["r0"])
+        size = len(draws["M"])
         return self._own[0].pack(
             {**draws, CATCH_FACTOR: np.ones((len(self.stock.years), size))}, size
         )
@@ -185,7 +268,10 @@ class CatchAtAge(AgeModel):
     ) -> Iterator[tuple[History, Schedules, Draws, Floats]]:
         vectors, problem = self._vectors(draws), self._own[1].data
         inputs_fn = for_types_of(inputs_at, vectors[0], problem)
-        for x, r0 in zip(vectors, draws["r0"], strict=True):
+        if (sizes_of_stock := draws.get("r0")) is None:
+            r0_fn = for_types_of(r0_at, vectors[0], problem)
+            sizes_of_stock = np.array([r0_fn(x, problem) for x in vectors])
+        for x, r0 in zip(vectors, sizes_of_stock, strict=True):
             history, own, sizes, *_ = inputs_fn(x, problem)
             yield history, sizes.schedules, own, np.array([r0])
 
@@ -193,6 +279,7 @@ class CatchAtAge(AgeModel):
         """The results, with all that trajectories and forecasts need."""
         found = self._outcomes(run, series=True, numbers=True)
         return {
+            **({"r0": run[3]} if self.r0 is None else {}),
             **dict(zip(outcomes.SCALARS[:-1], found.scalars, strict=False)),
             **{_YEARLY + n: s for n, s in zip(outcomes.SERIES, found.series, strict=True)},
             "abundance": found.abundance,
@@ -204,7 +291,7 @@ class CatchAtAge(AgeModel):
         vector, gradient = self._own
         compiled = Compiled(
             gradient, vector, self.stock, plain=list(vector.lengths),
-            composition_data=CompositionLikelihood(self.stock)._data,
+            composition_data=self._composition_likelihood._data(vector),
         )  # fmt: skip
         found = [compiled.outputs(x) for x in self._vectors(draws)]
         blanks = np.array([1.0 if value > -np.inf else np.nan for value, _ in found])

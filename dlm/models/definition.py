@@ -28,6 +28,8 @@ class Definition(Record, ABC):
     label: ClassVar[str]
     #: A method that is too large to sample from its prior leaves out "mc", and leads with its own.
     engines: ClassVar[tuple[str, ...]] = ("mc", "ais", "mcmc", "map")
+    #: How many more searches for a mode start from other points, even if the first succeeds.
+    _restarts: ClassVar[int] = 0
 
     stock: Stock = dataclasses.field(metadata={CHECKED_BY_OWNER: True})
     _: KW_ONLY
@@ -78,6 +80,11 @@ class Definition(Record, ABC):
     def describe(self) -> str:
         """The method and its main assumptions, in one line."""
         return self.label
+
+    @property
+    def _category(self) -> int | None:
+        """The stock category, if it is not the one that the kinds of data imply."""
+        return None
 
     @property
     def priors(self) -> Mapping[str, Prior]:

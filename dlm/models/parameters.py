@@ -38,16 +38,21 @@ CATCHABILITY = Parameter("catchability", skewed=True)
 Q_DRIFT = Parameter("the sd of the drift in ln q", closed_at=(0.0,), skewed=True)
 Q_TREND = Parameter("the yearly change in ln q, such as 0.02 for 2%,", lower=-0.5, upper=0.5)
 Q_CHANGE = Parameter("the ratio of new to old catchability", skewed=True)
+THETA = Parameter("the Dirichlet-multinomial's theta", skewed=True)
 RECRUITMENT_SD = Parameter("the sd of log recruitment", upper=5.0, skewed=True)
 
 
 @dataclass(frozen=True)
 class Unknown:
-    """A parameter with its prior, the values that it can take, and any year that it refers to."""
+    """A parameter with its prior, the values that it can take, and any year that it refers to.
+
+    The search for a mode begins at `start`, or else at the prior's median.
+    """
 
     prior: Prior
     range: Parameter = _ANY_NUMBER
     year: int | None = None
+    start: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,19 +64,22 @@ class Deviations:
     dimension, labels
         What the entries stand for, such as "catch_year" and the years.
     correction, bias_adjustment
-        For engine "map". The first is the shift, in standard deviations, of a lognormal bias
-        correction that the model applies in full. The second is the share of it to keep; by
-        default 1 − each deviation's posterior variance (Methot & Taylor 2011).
+        For the engines that find a mode. The first is the shift, in standard deviations, of a
+        lognormal bias correction that the model applies in full. The second is the share of it to
+        keep, for all or for each; by default 1 − each posterior variance (Methot & Taylor 2011).
     sd
         For process error, the name of the parameter that the model multiplies them by. A fit to
         an index then uses engine "mcmc" by default, and can use "linear".
+    zero_sum
+        The labels of those that sum to zero at a mode.
     """
 
     dimension: str
     labels: Sequence[int]
     correction: float = 0.0
-    bias_adjustment: float | None = None
+    bias_adjustment: float | Sequence[float] | None = None
     sd: str | None = None
+    zero_sum: Sequence[int] = ()
 
 
 def parameter(

@@ -1,7 +1,8 @@
 """The assessment that we recommend for the data at hand, and the reason for each choice in it.
 
-It is XSSS with process error. The settings that no source supplies were chosen by cross-validation
-in the case study real_stock_skill.
+It is XSSS with process error or, given lengths, the catch-and-length model with the same priors.
+The settings that no source supplies were chosen by cross-validation in the case study
+real_stock_skill.
 """
 
 from __future__ import annotations
@@ -17,10 +18,13 @@ from dlm.common.errors import InputError, list_names, located, unknown_name
 from dlm.common.records import to_plain
 from dlm.inference.options import FitOptions
 from dlm.models.ages.settings import GROWTH_PRIORS
+from dlm.models.base import Model
+from dlm.models.catch_length import CatchLength
+from dlm.models.errors import AUTOCORRELATION
 from dlm.models.parameters import prior_fields, resolve_field
 from dlm.models.xsss import XSSS
 from dlm.priors.base import Prior
-from dlm.priors.distributions import Beta
+from dlm.priors.distributions import Beta, Fixed
 from dlm.results.fit import Fit
 from dlm.stock.stock import Stock
 
@@ -58,7 +62,7 @@ def assess(
     engine: str | None = None,
     **settings: Any,
 ) -> Fit:
-    """Fit the recommended assessment, from catch alone or with any indices that the stock has.
+    """Fit the recommended assessment, from catch and any indices and lengths that the stock has.
 
     `Fit.choices` states each choice that was made for you, and why. `Fit.write_assessment` writes
     them as an ordinary assessment file.
@@ -80,6 +84,7 @@ def assess(
         As for `Model.fit`, whose other arguments may be given too.
     settings
         Any other argument of `XSSS`, such as `steepness` or `depletion_year`, replaces our choice.
+        With lengths and a `life_history`, the arguments are those of `CatchLength`.
     """
     policy = Policy(group=group)
     given = {
@@ -90,17 +95,32 @@ def assess(
     of_fit = {"progress", *(field.name for field in dataclasses.fields(FitOptions))}
     options = FIT_OPTIONS | {name: settings.pop(name) for name in of_fit & settings.keys()}
     model, choices = recommend(stock, policy.group, given | settings)
-    fit = model.fit(engine, seed=seed, **options)
-    return dataclasses.replace(fit, policy=policy, choices=choices)
+    fit = model.fit(engine or fit_options(model).get("engine"), seed=seed, **options)
+    return dataclasses.replace(fit, policy=policy, choices=choices + fit.choices)
+
+
+def fit_options(model: Model) -> dict[str, Any]:
+    """The arguments of a recommended model's fit that differ from the usual."""
+    return FIT_OPTIONS | ({"engine": "mcmc"} if isinstance(model, CatchLength) else {})
+
+
+def kind_for(stock: Stock, given: Mapping[str, Any]) -> type[XSSS] | type[CatchLength]:
+    """Lengths can be fitted only with real growth."""
+    return CatchLength if _has_lengths(stock) and "life_history" in given else XSSS
+
+
+def _has_lengths(stock: Stock) -> bool:
+    return any(data.kind == "length" for data in stock.compositions)
 
 
 def recommend(
     stock: Stock, group: str | None, given: Mapping[str, Any]
-) -> tuple[XSSS, tuple[str, ...]]:
+) -> tuple[XSSS | CatchLength, tuple[str, ...]]:
     """The model, and a sentence for each choice. `given` has the user's own arguments."""
     if not isinstance(stock, Stock):
         raise InputError("stock: expected a dlm.Stock. Make one with dlm.read_stock(...).")
-    known = [*(f.name for f in dataclasses.fields(XSSS) if f.name != "stock"), "age_at_maturity"]
+    kind = kind_for(stock, given)
+    known = [*(f.name for f in dataclasses.fields(kind) if f.name != "stock"), "age_at_maturity"]
     for name in given.keys() - set(known):
         raise unknown_name("argument", name, known)
     if given.get("M") is None:
@@ -110,7 +130,13 @@ def recommend(
     plan.choose_status()
     if stock.indices:
         plan.choose_index_errors()
-    return XSSS(stock, **plan.arguments), tuple(plan.choices)
+    if kind is CatchLength:
+        plan.choose_for_lengths()
+    elif _has_lengths(stock):
+        plan.choices.append(
+            "The lengths are not used. Give a life_history, whose growth they need."
+        )
+    return kind(stock, **plan.arguments), tuple(plan.choices)
 
 
 class _Plan:
@@ -118,6 +144,7 @@ class _Plan:
 
     def __init__(self, stock: Stock, group: str | None, arguments: dict[str, Any]) -> None:
         self.stock, self.group, self.arguments = stock, group, arguments
+        self.fits_lengths = kind_for(stock, arguments) is CatchLength
         data = "catch and its indices" if stock.indices else "catch alone"
         self.choices = [
             f"The method is XSSS with process error, fitted to {data}. It is an age-structured "
@@ -168,8 +195,34 @@ class _Plan:
             else "a cautious value, as no group is given"
         )
         self.choose(f"The OFL is the catch at an SPR of {spr:g}, {why}.", spr_target=spr)
-        if not {"fleets", "surveys"} & self.arguments.keys():
+        if not ({"fleets", "surveys"} & self.arguments.keys() or self.fits_lengths):
             self.choices.append("Fish are selected as they mature, since no selectivity is given.")
+
+    def choose_for_lengths(self) -> None:
+        data = "catch, lengths and indices" if self.stock.indices else "catch and lengths"
+        self.choices[0] = (
+            f"The method is the catch-and-length model, fitted to {data}. It is an age-structured "
+            "stock, in which fishing thins out the large fish."
+        )
+        given = self.arguments["recruitment_sd"]
+        if given is None or given == 0:
+            self.arguments["recruitment_sd"] = 0.0
+        else:
+            prior = self._prior("recruitment_sd")
+            self.arguments["recruitment_sd"] = sd = float(f"{prior.quantile(0.5):.3g}")
+            if not isinstance(prior, Fixed):
+                self.choices.append(f"The sd of log recruitment is held at its median, {sd:g}.")
+            self.arguments.setdefault("recruitment_autocorrelation", AUTOCORRELATION)
+        self.choices.append(
+            "A gear with lengths and no curve of yours has a logistic selectivity, which is "
+            'estimated. If large fish avoid it, give it the selectivity "dome": otherwise their '
+            "absence is read as heavy fishing."
+        )
+        self.choose(
+            "Fish that are caught together are alike, so sample sizes are scaled down until mean "
+            "lengths scatter as they should (Francis 2011).",
+            weighting="francis",
+        )
 
     def choose_status(self) -> None:
         if "depletion" in self.arguments:

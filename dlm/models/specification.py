@@ -9,7 +9,7 @@ from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.records import is_required
 from dlm.models import METHODS, XSSS, Model
 from dlm.models.parameters import prior_fields
-from dlm.models.recommended import AUTO
+from dlm.models.recommended import AUTO, kind_for
 from dlm.priors.catalogue import Library, library
 from dlm.stock.stock import Stock
 
@@ -54,14 +54,17 @@ def model_arguments(
 
 
 def auto_arguments(
-    settings: Mapping[str, Any], priors: Mapping[str, Any], names: Library
+    stock: Stock, settings: Mapping[str, Any], priors: Mapping[str, Any], names: Library
 ) -> dict[str, Any]:
     """What the two tables give to the method "auto", which needs only M and a life history."""
     own = {key: value for key, value in settings.items() if key == "age_at_maturity"}
     rest = {key: value for key, value in settings.items() if key not in own}
-    _, arguments = model_arguments(
-        {"life_history": None} | rest, {"steepness": None} | dict(priors), names, XSSS
-    )
+    kind, priors = kind_for(stock, settings), {"steepness": None} | dict(priors)
+    if kind is not XSSS:  # whose recruitment_sd is a number, taken from any prior on it
+        sd = rest.get("recruitment_sd", priors.pop("recruitment_sd", None))
+        with located("[priors]"):
+            rest |= look_up_priors(XSSS, {"recruitment_sd": sd}, names)
+    _, arguments = model_arguments({"life_history": None} | rest, priors, names, kind)
     return {name: value for name, value in arguments.items() if value is not None} | own
 
 

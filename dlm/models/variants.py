@@ -107,7 +107,9 @@ def with_stock(model: Model, stock: Stock) -> Model:
     if isinstance(model, WithIndices):
         by_index += ["q_change_year", "index_df"]
     if isinstance(model, AgeModel):
-        by_index.append("surveys")
+        changes["surveys"] = {
+            k: v for k, v in model.surveys.items() if k in {*names, *stock.surveys}
+        }
         if isinstance(model.fleet_shares, tuple) and model.fleet_shares[1] > stock.last_year:
             changes["fleet_shares"] = None
     for name in by_index:
@@ -115,12 +117,9 @@ def with_stock(model: Model, stock: Stock) -> Model:
             changes[name] = {key: value for key, value in given.items() if key in names}
     if isinstance(sds := model.catch_log_sd, Mapping):
         changes["catch_log_sd"] = {year: sd for year, sd in sds.items() if year <= stock.last_year}
-    if not isinstance(model, CatchAtAge) or not model.selectivity_priors:
-        return dataclasses.replace(model, stock=stock, **changes)
-    # A block that the shorter data do not sample has no parameters left.
-    plain = dataclasses.replace(model, stock=stock, selectivity_priors={}, **changes)
-    kept = {name: given for name, given in model.selectivity_priors.items() if name in plain.priors}
-    return dataclasses.replace(plain, selectivity_priors=kept)
+    if isinstance(model, CatchAtAge):
+        return model._kept_for(stock, changes)
+    return dataclasses.replace(model, stock=stock, **changes)
 
 
 def samples_name(data: Composition) -> str:

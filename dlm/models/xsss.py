@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
 from dlm.advice.age_projection import AgeProjection
 from dlm.common.arrays import Bools, Floats, Values, Vector, select_draws
-from dlm.common.errors import InputError
-from dlm.common.records import Integer
 from dlm.dynamics import deviations
 from dlm.dynamics.age_structured.biology.schedules import Schedules
-from dlm.dynamics.age_structured.fishing.history import NO_CATCH, UNFISHED, Draws, History
+from dlm.dynamics.age_structured.fishing.history import Draws, History
 from dlm.dynamics.age_structured.fishing.solve import solve_r0
 from dlm.dynamics.age_structured.gradient.draw import Variation
 from dlm.dynamics.age_structured.results import outcomes
@@ -25,15 +23,8 @@ from dlm.models.ages.settings import GROWTH_PRIORS
 from dlm.models.ages.variation import with_recruitment, with_start, young_cohorts
 from dlm.models.errors import WithProcessError
 from dlm.models.parameters import (
-    STARTING_DEPLETION,
-    Deviations,
-    Unknown,
-    check_depletion_year,
-    dated,
     describe_depletion,
-    parameter,
 )
-from dlm.priors.parameters import PriorLike
 
 #: Draws whose schedules are held in memory at once.
 _BLOCK = 512
@@ -96,13 +87,6 @@ class XSSS(WithProcessError, AgeModel):
     method: ClassVar[str] = "xsss"
     label: ClassVar[str] = "XSSS"
 
-    depletion_year: Integer | None = None
-    depletion_relative_to: Integer | Literal["no_catch"] | None = None
-    starting_depletion: PriorLike | None = parameter(STARTING_DEPLETION, default=None)
-
-    def parameters(self) -> dict[str, Unknown | Deviations]:
-        return dated(super().parameters(), depletion=self._year)
-
     def population(self, draws: Values, catch: Floats) -> Population:
         def rerun(member: str, series: bool) -> Floats:
             runs = self._runs({**draws, **found}, catch)
@@ -153,7 +137,6 @@ class XSSS(WithProcessError, AgeModel):
         )
 
     def gradient(self, vector: Vector) -> Gradient:
-        row = -1 if self.depletion is None else self._year - self.stock.first_year
         errors = vector.lengths.get(deviations.ERRORS) or 0
         earlier = max(errors - len(self.stock.years) - 1, 0)
         variation = Variation(0.0, self.recruitment_autocorrelation, errors, earlier)
@@ -162,24 +145,12 @@ class XSSS(WithProcessError, AgeModel):
             self._rules,
             vector,
             variation=variation,
-            target_row=row,
+            target_row=self._target_row,
             reference_row=self._reference_row,
         )
 
     def check(self) -> list[str]:
-        first, reference = self.stock.first_year, self.depletion_relative_to
-        if (self.depletion is None) == (self.r0 is None):
-            raise InputError("give a prior on depletion, or else on r0, but not both.")
-        if self.depletion is not None:
-            check_depletion_year(self.stock, self._year)
-        elif self.depletion_year is not None or reference is not None:
-            raise InputError("depletion_year and depletion_relative_to need a prior on depletion.")
-        if isinstance(reference, int) and not first <= reference < self._year:
-            raise InputError(
-                f"depletion_relative_to must lie from {first} to before depletion_year."
-            )
-        if self.starting_depletion is not None and self._initial_f:
-            raise InputError("starting_depletion and initial_f both set the start. Keep one.")
+        self._check_scale()
         return super().check()
 
     def describe(self) -> str:
@@ -221,19 +192,6 @@ class XSSS(WithProcessError, AgeModel):
         if self.starting_depletion is None:
             return {}
         return {"no fishing rate gives the starting depletion": np.isnan(own.initial_numbers[:, 0])}
-
-    @property
-    def _year(self) -> int:
-        if self.depletion is None:
-            return self.stock.first_year
-        return self.ofl_year if self.depletion_year is None else self.depletion_year
-
-    @property
-    def _reference_row(self) -> int:
-        reference = self.depletion_relative_to
-        if isinstance(reference, int):
-            return reference - self.stock.first_year
-        return UNFISHED if reference is None else NO_CATCH
 
 
 def _growth(draws: Values) -> dict[str, Floats]:

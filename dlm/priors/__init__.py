@@ -2,7 +2,7 @@
 
 from dlm.priors.base import Prior, Source
 from dlm.priors.catalogue import Entry, Library, library
-from dlm.priors.distributions import Beta, Fixed, LogNormal, Normal, Uniform
+from dlm.priors.distributions import Beta, Fixed, LogNormal, LogUniform, Normal, Uniform
 from dlm.priors.life_history import depletion_from_vulnerability, m_from_max_age
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Fixed",
     "Library",
     "LogNormal",
+    "LogUniform",
     "Normal",
     "Prior",
     "Source",

@@ -51,6 +51,8 @@ class Prior(Record, ABC):
     """
 
     _family: ClassVar[str]
+    #: Whether it is a statement about the parameter's logarithm.
+    _on_log_scale: ClassVar[bool] = False
     truncate: tuple[Limit, Limit] | None = None
     source: Source | None = field(default=None, compare=False)
 

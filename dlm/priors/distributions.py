@@ -56,6 +56,7 @@ class LogNormal(Prior):
     """
 
     _family: ClassVar[str] = "lognormal"
+    _on_log_scale: ClassVar[bool] = True
     median: Positive | None = None
     mean: Positive | None = None
     log_sd: Annotated[Positive, Field(le=10)]
@@ -246,6 +247,38 @@ class Uniform(Prior):
         return np.full(x.shape, -math.log(self.bounds[1] - self.bounds[0]))
 
 
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LogUniform(Prior):
+    """A logarithm that is uniform, so that each tenfold range between the bounds is as likely."""
+
+    _family: ClassVar[str] = "loguniform"
+    _on_log_scale: ClassVar[bool] = True
+    bounds: tuple[Positive, Positive]
+
+    def _check(self) -> None:
+        check_range("bounds", self.bounds)
+        super()._check()
+
+    @property
+    def _full_support(self) -> tuple[float, float]:
+        return self.bounds
+
+    @property
+    def _log_width(self) -> float:
+        return math.log(self.bounds[1] / self.bounds[0])
+
+    def _tail(self, x: Floats, upper: bool) -> Floats:
+        return np.asarray(
+            np.abs(np.log(np.clip(x, *self.bounds) / self.bounds[upper])) / self._log_width
+        )
+
+    def _inverse_tail(self, probability: Floats, upper: bool) -> Floats:
+        return self.bounds[upper] * np.exp((-1 if upper else 1) * probability * self._log_width)
+
+    def _log_density(self, x: Floats) -> Floats:
+        return -np.log(x * self._log_width)
+
+
 @dataclass(frozen=True, repr=False)
 class Fixed(Prior):
     """A value taken as known. A plain number means the same wherever a prior is expected."""
@@ -280,7 +313,7 @@ class Fixed(Prior):
 
 
 FAMILIES: dict[str, Any] = {
-    kind._family: kind for kind in (LogNormal, Beta, Normal, Uniform, Fixed)
+    kind._family: kind for kind in (LogNormal, Beta, Normal, Uniform, LogUniform, Fixed)
 }
 
 

@@ -25,6 +25,7 @@ from dlm.common.arrays import Values
 from dlm.common.errors import InputError, unknown_name, warn
 from dlm.common.files import PathLike
 from dlm.common.records import to_plain
+from dlm.inference.options import AT_MODE
 from dlm.inference.sample import Sample
 from dlm.inference.target import LOG_LIKELIHOOD
 from dlm.priors.base import Prior
@@ -88,10 +89,14 @@ class Fit:
         """Mean, sd, median, 95% limits and their Monte Carlo errors, one row per quantity.
 
         `stage` is "posterior", "prior", or "post_model": the feasible part of the prior, before
-        any index is seen.
+        any index is seen. For engine "mle", mean and median are the estimate, and sd is its
+        standard error.
         """
-        sample = self._stage(stage)
-        return tables.summary(sample, tables.quantity_names(self.model, stage))
+        table = tables.summary(self._stage(stage), tables.quantity_names(self.model, stage))
+        if stage == "posterior" and "standard_errors" in self.diagnostics:
+            table["mean"] = table["median"]
+            table.update(pd.Series(self.diagnostics["standard_errors"], name="sd", dtype=float))
+        return table
 
     def timeseries(self) -> pd.DataFrame:
         """Yearly quantities: columns year, quantity, mean, median, q025 and q975.
@@ -309,7 +314,7 @@ class Fit:
     @property
     def _sampling(self) -> str:
         """The engine's main measure, in words."""
-        if self.settings["engine"] == "map":
+        if self.settings["engine"] in AT_MODE:
             return f"Laplace approximation in {self.diagnostics['parameters']} parameters"
         return f"effective sample size {self.diagnostics['ess']:,.0f}"
 

@@ -169,5 +169,7 @@ def _unpack_stock(
     has_index = "observation" in dataset.dims
     columns = (*INDEX_COLUMNS, LIMIT) if f"observed_{LIMIT}" in dataset else INDEX_COLUMNS
     index = _unpack_table(dataset, columns, "observed_") if has_index else None
-    compositions = () if samples is None else _unpack_table(samples, COMPOSITION_COLUMNS)
-    return Stock(catch, index, compositions=compositions, **labels)
+    if samples is None:
+        return Stock(catch, index, **labels)
+    table = _unpack_table(samples, COMPOSITION_COLUMNS)
+    return Stock(catch, index, compositions=table, surveys=table["source"].unique(), **labels)

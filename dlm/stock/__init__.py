@@ -6,5 +6,15 @@ from dlm.stock.gear import Fleet, Survey
 from dlm.stock.index import Index
 from dlm.stock.life_history import LifeHistory
 from dlm.stock.stock import Stock
+from dlm.stock.weighting import CompositionSettings
 
-__all__ = ["Composition", "Curve", "Fleet", "Index", "LifeHistory", "Stock", "Survey"]
+__all__ = [
+    "Composition",
+    "CompositionSettings",
+    "Curve",
+    "Fleet",
+    "Index",
+    "LifeHistory",
+    "Stock",
+    "Survey",
+]

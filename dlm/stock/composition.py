@@ -16,6 +16,9 @@ from dlm.stock.years import as_numbers, as_years
 
 KINDS = ("age", "length")
 SEXES = ("female", "male")
+#: In a table, the sex of a sample that ignores it, and of those that measured one sex alone.
+UNSEXED = "both"
+ONE_SEX = {"female only": "female", "male only": "male"}
 COLUMNS = ("year", "source", "kind", "sex", "bin", "count", "sample_size")
 MAX_BINS = 500
 
@@ -27,7 +30,7 @@ class Composition:
     Parameters
     ----------
     source
-        The name of a fleet, or else of an index.
+        The name of a fleet, or else of an index or of one of the stock's `surveys`.
     kind
         "age" or "length".
     years, bins
@@ -37,6 +40,9 @@ class Composition:
     sample_size
         The effective number of fish, for all years or each. By default, the sum of the counts.
         Fish caught together are alike, so the effective number is usually far smaller.
+    only
+        "female" or "male", if the samples hold that sex alone and say nothing of the other.
+        A source can have one `Composition` of each kind for each treatment of sex.
     """
 
     source: str
@@ -46,6 +52,7 @@ class Composition:
     #: Shape (year, sex, bin), with one sex or two.
     counts: Floats
     sample_size: Floats
+    only: Literal["female", "male"] | None
 
     def __init__(
         self,
@@ -55,9 +62,13 @@ class Composition:
         bins: ArrayLike,
         counts: ArrayLike,
         sample_size: ArrayLike | None = None,
+        *,
+        only: Literal["female", "male"] | None = None,
     ) -> None:
         if kind not in KINDS:
             raise unknown_name("kind of composition", kind, KINDS)
+        if only not in (None, *SEXES):
+            raise unknown_name("sex", only, SEXES)
         source = str(source).strip()
         with located(f"{kind}s of {source!r}"):
             year, edges = as_years(years), as_numbers(bins, "bins")
@@ -73,6 +84,8 @@ class Composition:
             if not len(year):
                 raise InputError("has no samples. Remove it or fill it in.")
             numbers, order = numbers.reshape(len(year), -1, len(edges)), np.argsort(year)
+            if only and numbers.shape[1] == 2:
+                raise InputError(f"counts has both sexes, so it is not {only} only. Remove one.")
             size = _sample_size(sample_size, numbers)
             _check_samples(year[order], numbers[order], size[order])
         fields = {
@@ -82,6 +95,7 @@ class Composition:
             "bins": read_only(edges),
             "counts": read_only(numbers[order]),
             "sample_size": read_only(size[order]),
+            "only": only,
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
@@ -93,7 +107,7 @@ class Composition:
 
     def to_frame(self) -> pd.DataFrame:
         """The samples in long form."""
-        sexes = SEXES if self.counts.shape[1] == 2 else ("both",)
+        sexes = self._sexes
         keys = pd.MultiIndex.from_product(
             [self.years.tolist(), sexes, self.bins.tolist()], names=["year", "sex", "bin"]
         )
@@ -105,11 +119,30 @@ class Composition:
         )
         return table[list(COLUMNS)]
 
+    @property
+    def _sexes(self) -> tuple[str, ...]:
+        """The labels of the second axis of `counts`."""
+        return (
+            SEXES if self.counts.shape[1] == 2 else (f"{self.only} only" if self.only else UNSEXED,)
+        )
+
+    @property
+    def _label(self) -> str:
+        """Like "trawl lengths", with the sexes if it tells them apart."""
+        sexes = "" if self._sexes == (UNSEXED,) else f", {self.only}s" if self.only else ", by sex"
+        return f"{self.source} {self.kind}s{sexes}"
+
+    @property
+    def _middles(self) -> Floats:
+        """The age or length that each bin stands for."""
+        widths = np.diff(self.bins, append=2 * self.bins[-1] - self.bins[-2])
+        return self.bins + (widths - (self.kind == "age")) / 2
+
     def _through(self, year: int) -> list[Self]:
         """The samples up to a year, if there are any."""
         kept = self.years <= year
         arrays = (self.years[kept], self.bins, self.counts[kept], self.sample_size[kept])
-        return [type(self)(self.source, self.kind, *arrays)] if kept.any() else []
+        return [type(self)(self.source, self.kind, *arrays, only=self.only)] if kept.any() else []
 
     def __repr__(self) -> str:
         return (
@@ -127,12 +160,29 @@ def compositions_from_frame(frame: pd.DataFrame) -> list[Composition]:
         raise InputError(f"the table of compositions lacks {', '.join(missing)}. Add each.")
     frame = frame.reindex(columns=list(COLUMNS)).fillna({"source": "", "kind": ""})
     frame["sex"] = frame["sex"].astype(object).where(frame["sex"].notna(), "both")
-    found = []
-    for (source, kind), rows in frame.groupby(["source", "kind"]):
+    found, treatment = [], frame["sex"].replace("male", "female").astype(str)
+    for (source, kind, sex), rows in frame.groupby(["source", "kind", treatment]):
         with located(f"{kind}s of {source!r}"):
             arrays = _widen(rows)
-        found.append(Composition(str(source), kind, *arrays))  # type: ignore[arg-type]
+        found.append(Composition(str(source), kind, *arrays, only=ONE_SEX.get(str(sex))))  # type: ignore[arg-type]
     return found
+
+
+def refuse_totals(compositions: Iterable[Composition]) -> None:
+    """Refuse unsexed samples that are the sexed ones added up."""
+    sexed: dict[tuple[str, str, int], Floats] = {}
+    for data in sorted(compositions, key=lambda data: data._sexes == (UNSEXED,)):
+        for year, counts in zip(data.years.tolist(), data.counts.sum(axis=1), strict=True):
+            known = sexed.get(key := (data.source, data.kind, year), 0 * counts)
+            if known.shape != counts.shape:
+                continue
+            if data._sexes != (UNSEXED,):
+                sexed[key] = known + counts
+            elif (counts > 0).sum() > 2 and np.allclose(known, counts):
+                raise InputError(
+                    f"{data.kind}s of {data.source!r}: the unsexed fish of {year} are the females "
+                    "and males added up, so each would count twice. Keep one or the other."
+                )
 
 
 def as_frame(compositions: Iterable[Composition]) -> pd.DataFrame:
@@ -143,8 +193,11 @@ def as_frame(compositions: Iterable[Composition]) -> pd.DataFrame:
 
 def _widen(rows: pd.DataFrame) -> tuple[Ints, Floats, Floats, Floats | None]:
     sexes = set(rows["sex"])
-    if sexes != {"both"} and sexes != set(SEXES):
-        raise InputError('sex must be "female" and "male", or else "both" in every row.')
+    if sexes != set(SEXES) and not sexes <= {UNSEXED, *ONE_SEX}:
+        raise InputError(
+            'sex must be "female" and "male" together, or "both". If one sex was measured alone, '
+            'write "female only" or "male only".'
+        )
     years, year = np.unique(as_years(rows["year"]), return_inverse=True)
     bins, position = np.unique(as_numbers(rows["bin"], "bins"), return_inverse=True)
     _check_bins(bins, "length")

@@ -11,6 +11,10 @@ from dlm.common.errors import InputError
 from dlm.common.records import Fraction, Integer, Number, Positive, Record
 
 Age = Annotated[Integer, Field(ge=0)]
+#: The names of the double normal's parameters.
+DOUBLE_NORMAL = ("peak", "plateau", "rise", "fall", "first", "last")
+#: As `first` or `last`, this leaves that end of the curve where the normal limb puts it.
+FREE_END = -999.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,14 +59,17 @@ class Curve(Record):
     @property
     def _parameters(self) -> dict[str, float]:
         """The values that set its shape, as they are estimated."""
-        found = dict(
-            zip(("peak", "plateau", "rise", "fall"), self.double_normal or (), strict=False)
-        )
+        found = dict(zip(DOUBLE_NORMAL[:4], self.double_normal or (), strict=False))
         if self.l50 is not None and self.l95 is not None:
             found |= {"l50": self.l50, "l_width": self.l95 - self.l50}
         if self.a50 is not None and self.a95 is not None:
             found |= {"a50": self.a50, "a_width": self.a95 - self.a50}
         return found
+
+    @property
+    def _ends(self) -> dict[str, float]:
+        """The double normal's other two, which are estimated only if that is asked for."""
+        return dict(zip(DOUBLE_NORMAL[4:], (self.double_normal or ())[4:], strict=False))
 
     def _check(self) -> None:
         if self.male is not None and self.male.male is not None:

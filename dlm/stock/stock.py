@@ -13,7 +13,7 @@ import pandas as pd
 
 from dlm.common.arrays import Floats, Ints, read_only
 from dlm.common.errors import InputError, list_names, list_years, located, unknown_name
-from dlm.stock.composition import Composition, compositions_from_frame
+from dlm.stock.composition import Composition, compositions_from_frame, refuse_totals
 from dlm.stock.index import COLUMNS, Index, indices_from_frame
 from dlm.stock.screening import screen
 from dlm.stock.years import MAX_YEARS, as_numbers, as_years
@@ -43,6 +43,8 @@ class Stock:
     compositions
         `Composition` objects, or a long DataFrame with columns `year`, `source`, `kind`, `bin` and
         `count`, and optionally `sex` and `sample_size`.
+    surveys
+        The names of any surveys that have ages or lengths but no index.
     name, units
         Labels for results. Biomass and advice are in the units of the catch.
     notes
@@ -59,6 +61,7 @@ class Stock:
     indices: tuple[Index, ...]
     #: Sorted by source and kind.
     compositions: tuple[Composition, ...]
+    surveys: tuple[str, ...]
     name: str
     units: str
     notes: tuple[str, ...]
@@ -70,6 +73,7 @@ class Stock:
         index: IndexLike | None = None,
         *,
         compositions: pd.DataFrame | Iterable[Composition] = (),
+        surveys: Iterable[str] = (),
         name: str = "",
         units: str = "",
         notes: Iterable[str] = (),
@@ -79,14 +83,16 @@ class Stock:
             years, fleets, amounts = _catch_arrays(catch)
             _check_catch(years, fleets, amounts)
         indices = _checked_indices(index, int(years[0]), int(years[-1]))
+        named = [*fleets, *(index.name for index in indices)]
+        further = [surveys] if isinstance(surveys, str) else list(surveys)
+        samples = _checked_compositions(compositions, years, [*named, *further])
         fields = {
             "years": read_only(years, np.int64),
             "fleets": fleets,
             "catch_by_fleet": read_only(amounts),
             "indices": indices,
-            "compositions": _checked_compositions(
-                compositions, years, [*fleets, *(i.name for i in indices)]
-            ),
+            "compositions": samples,
+            "surveys": tuple(sorted({data.source for data in samples} - set(named))),
             "name": str(name),
             "units": str(units),
             "notes": tuple(notes),
@@ -246,16 +252,20 @@ def _checked_compositions(
     items = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(item, Composition) for item in items):
         raise InputError("compositions: expected a long DataFrame or dlm.Composition objects.")
-    _refuse_repeats([f"{item.kind}s of {item.source}" for item in items], "composition")
+    _refuse_repeats([item._label for item in items], "composition")
+    refuse_totals(items)
     for item in items:
         if item.source not in sources:
-            raise unknown_name(f"fleet or index for {item.kind}s:", item.source, sources)
+            unknown = unknown_name(f"fleet or index for {item.kind}s:", item.source, sources)
+            raise InputError(
+                f"{unknown} For a survey with no index, add surveys=[{item.source!r}]."
+            )
         if len(outside := np.setdiff1d(item.years, years)):
             raise InputError(
                 f"{item.kind}s of {item.source!r}: samples in {list_years(outside)} lie outside "
                 "the catch history. Extend the catch or remove them."
             )
-    return tuple(sorted(items, key=lambda item: (item.source, item.kind)))
+    return tuple(sorted(items, key=lambda item: (item.source, item.kind, item._sexes)))
 
 
 def _refuse_repeats(names: Iterable[str], kind: str) -> None:

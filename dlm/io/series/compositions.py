@@ -11,6 +11,7 @@ from dlm.common.errors import InputError, list_names, list_years, unknown_name
 from dlm.io.series import bins as binning
 from dlm.io.tables import names
 from dlm.io.tables.table import Table
+from dlm.stock.composition import ONE_SEX
 
 _SEXES = {
     "female": "f female females",
@@ -37,6 +38,7 @@ class SampleOptions:
     bin_labels: str | None
     fleets: Sequence[str]
     indices: Sequence[str]
+    surveys: Sequence[str]
     #: The fleets and indices that the SS-DL tool's numbers stand for.
     numbered: Mapping[str, str]
 
@@ -133,12 +135,15 @@ def _refuse_the_unknown(table: Table, across: Mapping[int, object], kind: str) -
 
 
 def _sources(table: Table, options: SampleOptions) -> list[str]:
-    valid, key = [*options.fleets, *options.indices], f"{table.request.kind}_source"
+    valid, key = (
+        [*options.fleets, *options.indices, *options.surveys],
+        f"{table.request.kind}_source",
+    )
     column = table.only("source", "fleet") if not isinstance(options.source, str) else None
     if isinstance(options.source, str):
         return [options.source] * len(table.rows)
     if column is None:
-        if options.source or len(options.fleets) > 1:
+        if options.source or len(options.fleets) > 1 or options.surveys:
             raise table.request.ask(
                 "has no column 'source', to name the fleet or index that was sampled.",
                 *({key: name} for name in valid[:4]),
@@ -162,8 +167,10 @@ def _sources(table: Table, options: SampleOptions) -> list[str]:
             table.reading.note(f"source {cell} is {found[cell]!r}")
     if lacking := [cell for cell, name in found.items() if not name]:
         raise table.request.ask(
-            f"{unknown_name('fleet or index', lacking[0], valid)} Say which one each source is.",
+            f"{unknown_name('fleet or index', lacking[0], valid)} Say which one each source is, "
+            "or that it is a survey with no index.",
             *({key: given | dict.fromkeys(lacking, name)} for name in valid[:3]),
+            {"surveys": [*options.surveys, *lacking]},
         )
     return [found[cell.removeprefix("'")] for cell in table.text(column)]
 
@@ -172,6 +179,7 @@ def _sexes(table: Table, is_synthesis: bool, is_raw: bool) -> list[str] | str:
     if (column := table.only("sex")) is None:
         return "both"
     known = {word: sex for sex, words in _SEXES.items() for word in words.split()} | {"": "both"}
+    known |= {label: label for label in ONE_SEX}
     known |= _SEX_CODES if is_synthesis or set(table.distinct(column)) == {"0"} else {}
     if strange := [cell for cell in table.distinct(column) if cell.lower() not in known]:
         if not is_raw:

@@ -95,7 +95,7 @@ def _estimated(
     curve_of = np.full(gears.by_age.shape[:2], -1, np.int64)
     for row, curve in enumerate(curves):
         shapes[row], limits[row] = shape_and_limits(curve.start, life)
-        for key, name in zip(curve.start._parameters, curve.names, strict=True):
+        for key, name in curve.names.items():
             shapes_at[row, SHAPE_PARAMETERS.index(key)] = vector.position(name)
         curve_of[np.ix_(curve.sexes, curve.gears)] = row
     return Estimated(
@@ -130,7 +130,10 @@ def lay_out_samples(
             structure.sampled_at[series], structure.sampled[series], strict=True
         ):
             kind = data.kind == "length"
-            rows.append((moment, gear, times[gear], kind, *data.counts.shape[1:], series, start))
+            omitted = {None: -1, "male": 0, "female": 1}[data.only]
+            rows.append(
+                (moment, gear, times[gear], kind, *data.counts.shape[1:], series, omitted, start)
+            )
             start += data.counts[0].size
     matters = to_bins > _NEGLIGIBLE
     ends = (to_bins.shape[2] - matters[..., ::-1].argmax(axis=2)) * matters.any(axis=2)

@@ -6,14 +6,16 @@ import functools
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from dlm.advice.age_projection import AgeProjection
 from dlm.common.arrays import Floats, Values
+from dlm.common.errors import InputError
+from dlm.common.records import Integer
 from dlm.dynamics.age_structured.biology.schedules import Schedules
-from dlm.dynamics.age_structured.fishing.history import Draws, History
+from dlm.dynamics.age_structured.fishing.history import NO_CATCH, UNFISHED, Draws, History
 from dlm.dynamics.age_structured.fishing.year import Rules
 from dlm.dynamics.age_structured.results import outcomes
 from dlm.dynamics.age_structured.results.forecast import Populations
@@ -23,6 +25,15 @@ from dlm.models.ages.settings import AgeSettings
 from dlm.models.ages.structure import AgeStructure
 from dlm.models.base import Model
 from dlm.models.errors import WithIndices
+from dlm.models.parameters import (
+    STARTING_DEPLETION,
+    Deviations,
+    Unknown,
+    check_depletion_year,
+    dated,
+    parameter,
+)
+from dlm.priors.parameters import PriorLike
 from dlm.stock.gear import Survey
 
 _REFERENCE_POINTS = ("f_ofl", "yield_at_f_ofl", "f_msy", "depletion_at_msy")
@@ -37,6 +48,12 @@ class AgeModel(WithIndices, AgeSettings, Model):
     """An age-structured stock with indices, reference points and a forecast."""
 
     surveys: Mapping[str, Survey] = field(default_factory=dict)
+    depletion_year: Integer | None = None
+    depletion_relative_to: Integer | Literal["no_catch"] | None = None
+    starting_depletion: PriorLike | None = parameter(STARTING_DEPLETION, default=None)
+
+    def parameters(self) -> dict[str, Unknown | Deviations]:
+        return dated(super().parameters(), depletion=self._year)
 
     def likelihoods(self) -> list[Callable[[Population, Values], Floats]]:
         return [self._index_likelihood()] if self.stock.indices else []
@@ -52,6 +69,39 @@ class AgeModel(WithIndices, AgeSettings, Model):
         if (self.life_history.maturity.l50 or 0) > self.life_history.linf:
             found.append("The length at 50% maturity is above linf, so few fish ever mature.")
         return found
+
+    def _check_scale(self) -> None:
+        """Refuse priors on the size and the start of the stock that do not fit together."""
+        first, reference = self.stock.first_year, self.depletion_relative_to
+        if (self.depletion is None) == (self.r0 is None):
+            raise InputError("give a prior on depletion, or else on r0, but not both.")
+        if self.depletion is not None:
+            check_depletion_year(self.stock, self._year)
+        elif self.depletion_year is not None or reference is not None:
+            raise InputError("depletion_year and depletion_relative_to need a prior on depletion.")
+        if isinstance(reference, int) and not first <= reference < self._year:
+            raise InputError(
+                f"depletion_relative_to must lie from {first} to before depletion_year."
+            )
+        if self.starting_depletion is not None and self._initial_f:
+            raise InputError("starting_depletion and initial_f both set the start. Keep one.")
+
+    @property
+    def _year(self) -> int:
+        if self.depletion is None:
+            return self.stock.first_year
+        return self.ofl_year if self.depletion_year is None else self.depletion_year
+
+    @property
+    def _reference_row(self) -> int:
+        reference = self.depletion_relative_to
+        if isinstance(reference, int):
+            return reference - self.stock.first_year
+        return UNFISHED if reference is None else NO_CATCH
+
+    @property
+    def _target_row(self) -> int:
+        return -1 if self.depletion is None else self._year - self.stock.first_year
 
     @abstractmethod
     def _runs(

@@ -20,6 +20,7 @@ from dlm.models.ages.structure import AgeStructure, lay_out
 from dlm.models.parameters import parameter
 from dlm.priors.base import Prior
 from dlm.priors.parameters import PriorLike
+from dlm.stock.composition import UNSEXED
 from dlm.stock.gear import Fleet, Survey
 from dlm.stock.life_history import LifeHistory
 from dlm.stock.stock import Stock
@@ -85,7 +86,11 @@ class AgeSettings(Record):
                 )
 
     def _lay_out(
-        self, stock: Stock, surveys: Mapping[str, Survey], with_samples: bool = False
+        self,
+        stock: Stock,
+        surveys: Mapping[str, Survey],
+        with_samples: bool = False,
+        timings: Mapping[tuple[str, str], float | None] | None = None,
     ) -> AgeStructure:
         gears = (*self.fleets.values(), *surveys.values())
         curves = [
@@ -95,11 +100,12 @@ class AgeSettings(Record):
             self.life_history.male,
             *(getattr(self, f"{name}_male") for name in ("M", *GROWTH_PARAMETERS)),
             *(getattr(curve, "male", None) for curve in curves),
-            *(data for data in stock.compositions if with_samples and data.counts.shape[1] == 2),
+            *(data for data in stock.compositions if with_samples and data._sexes != (UNSEXED,)),
         ]
         return lay_out(
             stock, self.life_history, 2 if any(item is not None for item in of_males) else 1,
             self.fleets, surveys, self.recruitment_deviations, self.subseasons, with_samples,
+            timings or {},
         )  # fmt: skip
 
     def _rules_for(self, structure: AgeStructure) -> Rules:

@@ -60,14 +60,16 @@ def lay_out(
     deviations: Mapping[int, float],
     subseasons: int,
     with_samples: bool,
+    timings: Mapping[tuple[str, str], float | None],
 ) -> AgeStructure:
     """Check the gears against the stock, and build the arrays.
 
     `with_samples` lays out the compositions too, and gives every gear a row of its own.
+    `timings` has any stated times of sampling, by source and kind.
     """
     for kind, given, known in (
         ("fleet", fleets, stock.fleets),
-        ("index", surveys, [index.name for index in stock.indices]),
+        ("index", surveys, [*(index.name for index in stock.indices), *stock.surveys]),
     ):
         for name in given:
             if name not in known:
@@ -83,7 +85,9 @@ def lay_out(
                 [table.row(name, fleet, int(year), fleet.size_timing) for year in stock.years]
             )
     observations = _observations(stock, surveys, table, subseasons)
-    samples = _samples(stock, surveys, table, subseasons, stock.compositions * with_samples)
+    samples = _samples(
+        stock, surveys, table, subseasons, stock.compositions * with_samples, timings
+    )
 
     earliest = stock.first_year - life.max_age
     if outside := [year for year in deviations if not earliest <= year <= stock.last_year + 1000]:
@@ -185,17 +189,21 @@ def _samples(
     table: _GearTable,
     subseasons: int,
     compositions: tuple[Composition, ...],
+    timings: Mapping[tuple[str, str], float | None],
 ) -> tuple[Moments, tuple[Ints, ...], tuple[Ints, ...]]:
     """A fleet is sampled through the year, and a survey at its usual time."""
     gears, times = [], []
     for data in compositions:
         gear = table.fleets.get(data.source) or surveys.get(data.source, Survey())
-        timing = DEFAULT_TIMING
-        if isinstance(gear, Survey) and not gear.averaged:
-            (index,) = (index for index in stock.indices if index.name == data.source)
-            timing = float(np.median(np.nan_to_num(index.timing, nan=DEFAULT_TIMING)))
-        season = _season(timing, subseasons) if isinstance(gear, Survey) else gear.size_timing
-        timing = timing if isinstance(gear, Survey) and not gear.averaged else AVERAGED
+        timing = timings.get((data.source, data.kind))
+        if timing is None and isinstance(gear, Survey) and not gear.averaged:
+            stated = (index.timing for index in stock.indices if index.name == data.source)
+            timing = float(np.median(np.nan_to_num(next(stated, np.nan), nan=DEFAULT_TIMING)))
+        if timing is None and isinstance(gear, Fleet):
+            season = gear.size_timing
+        else:
+            season = _season(DEFAULT_TIMING if timing is None else timing, subseasons)
+        timing = AVERAGED if timing is None else timing
         with located(f"{data.kind}s of {data.source!r}"):
             gears.append(
                 np.array([table.row(data.source, gear, y, season) for y in data.years.tolist()])

@@ -8,6 +8,7 @@ import numpy as np
 from dlm.common.arrays import select_draws
 from dlm.common.errors import InputError, list_names, list_years
 from dlm.dynamics import deviations
+from dlm.inference.options import AT_MODE
 from dlm.inference.run import NoFeasibleDrawError, Run
 from dlm.inference.sample import Sample
 from dlm.likelihoods.runs import FEWEST_VALUES, runs_and_probability
@@ -32,10 +33,9 @@ _REMEDIES = {
     "linear": 'Use engine "mcmc".',
     "pymc": "Sample for longer, or with a higher target_accept.",
 }
-_REMEDIES_IF_LARGE = {
-    "mcmc": "Raise draws and tune.",
-    "map": "Try other starting curves, or fix a parameter that the data cannot inform.",
-}
+_REMEDIES_IF_LARGE = {"mcmc": "Raise draws and tune."} | dict.fromkeys(
+    AT_MODE, "Try other starting curves, or fix a parameter that the data cannot inform."
+)
 
 
 def check_catch_error(posterior: Posterior) -> None:

@@ -14,7 +14,7 @@ from dlm.common.compiled import allocating, for_types_of, inline, kernel, step
 from dlm.dynamics.population import CATCH_FACTOR, DEPLETION, FEASIBLE, Gradient
 from dlm.dynamics.vector_math import dot
 from dlm.inference.target import DensityFn
-from dlm.likelihoods import compositions, index_density
+from dlm.likelihoods import composition_density, index_density
 from dlm.priors.base import Prior
 from dlm.priors.score_table import MAX_SCORE, REACH
 from dlm.stock.stock import Stock
@@ -58,7 +58,7 @@ class Compiled:
         fixed: Mapping[str, float] = types.MappingProxyType({}),
         catch_log_sds: Floats | float = 0.0,
         index_data: index_density.IndexData = index_density.NO_INDICES,
-        composition_data: compositions.CompositionData = compositions.NO_COMPOSITIONS,
+        composition_data: composition_density.CompositionData = composition_density.NO_COMPOSITIONS,
     ) -> None:
         places, template = vector.unpack(np.arange(vector.size)), np.zeros(vector.size)
         for name, value in fixed.items():
@@ -78,7 +78,7 @@ class Compiled:
         #: Where the outputs hold the abundance behind each index value, and the compositions.
         first = DEPLETION + len(stock.years) + 1
         self.abundance = slice(first, first + sum(map(len, stock.indices)))
-        self.size = self.abundance.stop + len(composition_data.fish)
+        self.size = self.abundance.stop + len(composition_data.pools)
         self._dimension = len(mapping.positions)
         self._parts = (mapping, gradient.data, index_data, composition_data, self.size)
         self._functions = gradient.forward, gradient.backward
@@ -152,7 +152,7 @@ def _evaluate(
     mapping: _Mapping,
     data: Any,
     index_data: index_density.IndexData,
-    composition_data: compositions.CompositionData,
+    composition_data: composition_density.CompositionData,
     size: int,
     frame: Floats,
     outputs: Floats,
@@ -171,12 +171,12 @@ def _evaluate(
     record = forward(x, data, y)
     if not y[FEASIBLE]:
         return -np.inf, gradient
-    first, end = DEPLETION + len(mapping.catch_log_sds) + 1, size - len(composition_data.fish)
+    first, end = DEPLETION + len(mapping.catch_log_sds) + 1, size - len(composition_data.pools)
     log_q, room = np.empty((len(index_data.at), 2)), np.empty((index_density.ROWS, end - first))
     value = index_density.log_density(
         index_data, x, y[first:end], log_q, room, y_bar[first:end], x_bar
     )
-    value += compositions.log_density(composition_data, y[end:], y_bar[end:])
+    value += composition_density.log_density(composition_data, x, y[end:], y_bar[end:], x_bar).sum()
     if not math.isnan(weight):
         for i in range(size):
             y_bar[i] = weight * y_bar[i] + (seeds[i] if len(seeds) else 0.0)

@@ -1,19 +1,22 @@
 """From a posterior to a fit: choosing an engine, running it, and recording what it found."""
 
+import dataclasses
+import functools
 import secrets
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from dlm.common.errors import InputError, warn
 from dlm.common.progress import progress_bar
 from dlm.inference.engines import run_engine
-from dlm.inference.options import FitOptions
+from dlm.inference.options import AT_MODE, FitOptions
 from dlm.inference.run import NoFeasibleDrawError, Run
 from dlm.inference.target import Goal, ProgressFn, ignore_progress
 from dlm.models.machinery import cautions
 from dlm.models.machinery.linearised import Linearised
+from dlm.models.machinery.modes import ModeScores
 from dlm.models.machinery.posterior import Posterior
 from dlm.models.machinery.target import as_target
 from dlm.results.fit import Fit
@@ -24,7 +27,13 @@ def fit_posterior(posterior: Posterior, options: FitOptions, progress: bool | No
     seed = secrets.randbelow(2**32) if options.seed is None else options.seed
     with progress_bar(progress) as progress_fn:
         run = sample(posterior, options, np.random.default_rng(seed), progress_fn)
-    return as_fit(posterior, run, options.record(engine_of(posterior, options), seed))
+    engine, notes = engine_of(posterior, options), cast(Sequence[str], ())
+    if engine in AT_MODE:
+        found, notes = ModeScores(posterior, np.random.default_rng(seed), engine).describe(
+            run.start
+        )
+        run = dataclasses.replace(run, diagnostics=run.diagnostics | found)
+    return as_fit(posterior, run, options.record(engine, seed), notes)
 
 
 def as_fit(
@@ -71,6 +80,11 @@ def sample(
         linear = Linearised(posterior, rng) if engine == "linear" else None
         evaluate_fn = linear.evaluate if linear else None
         with as_target(posterior, options.workers, published, evaluate_fn) as target:
+            if engine in AT_MODE:
+                smooth_fn = functools.partial(
+                    ModeScores, posterior, engine=engine, restarts=options.restarts
+                )
+                target = dataclasses.replace(target, smooth_fn=smooth_fn)
             run = run_engine("ais" if linear else engine, target, goal, options, rng, earlier)
         return linear.finish(run, rng) if linear else run
     except NoFeasibleDrawError as error:
@@ -87,5 +101,5 @@ def engine_of(posterior: Posterior, options: FitOptions) -> str:
         kind = kind if posterior.has_states else posterior.model.method
         raise InputError(f'engine "{engine}" does not suit {kind}. Use {" or ".join(engines)}.')
     # With every parameter fixed there is nothing to adapt to or walk over.
-    can_walk = engine in ("mcmc", "map", "linear") and posterior.deviations
+    can_walk = engine in ("mcmc", "linear", *AT_MODE) and posterior.deviations
     return engine if posterior.free or can_walk else "mc"

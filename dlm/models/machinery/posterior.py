@@ -11,6 +11,7 @@ from dlm.advice.skill import record_of
 from dlm.common.arrays import Bools, Floats, Values, copied, join_draws, select_draws
 from dlm.common.errors import InputError, located
 from dlm.dynamics.population import Doubt, Population, worked_out
+from dlm.inference.options import AT_MODE
 from dlm.inference.sample import Sample
 from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
 from dlm.likelihoods.compositions import CompositionLikelihood
@@ -88,7 +89,7 @@ class Posterior:
     @property
     def category(self) -> int:
         """The stock category that the method's data imply."""
-        return 1 if self.compositions else 2 if self.indices else 3
+        return self.model._category or (1 if self.compositions else 2 if self.indices else 3)
 
     @property
     def engines(self) -> tuple[str, ...]:
@@ -257,7 +258,7 @@ class Posterior:
         Linearised draws are lognormal about the mode, so their sums exceed its own. The mode,
         which is their median, then stands for all.
         """
-        if engine != "map" or not self.is_large or len(sample) == 1:
+        if engine not in AT_MODE or not self.is_large or len(sample) == 1:
             return sample
         medians = {name: np.median(x, -1, keepdims=True) for name, x in sample.values.items()}
         return Sample(medians, np.ones(1))

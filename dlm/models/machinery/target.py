@@ -10,13 +10,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from dlm.common.arrays import Floats, Values, Vector, join_draws
 from dlm.common.errors import InputError
 from dlm.dynamics.population import CATCH_FACTOR, Gradient
 from dlm.inference.markov.sampling import likely_points
 from dlm.inference.target import LOG_LIKELIHOOD, DensityFn, StandardNormal, Target
-from dlm.likelihoods.compositions import NO_COMPOSITIONS, CompositionLikelihood
+from dlm.likelihoods.composition_density import NO_COMPOSITIONS
+from dlm.likelihoods.compositions import CompositionLikelihood
 from dlm.likelihoods.index_density import NO_INDICES
 from dlm.likelihoods.indices import IndexLikelihood
 from dlm.models.machinery.compiled import Compiled
@@ -25,6 +27,12 @@ from dlm.priors.base import Prior
 
 #: Of the central differences that stand in for a compiled gradient, in scores.
 _STEP = 1e-5
+#: A search starts no further into a prior's tail than this score.
+_FURTHEST_START = 3.0
+#: The sd of the change in each parameter's score from which a search starts again.
+_JITTER = 0.3
+#: How many more searches follow one that fails.
+_RESTARTS_IF_FAILED = 3
 
 
 @dataclass(frozen=True)
@@ -88,7 +96,9 @@ def gradient_of(posterior: Posterior) -> Gradient | None:
     )
 
 
-def compile_posterior(posterior: Posterior, gradient: Gradient, in_scores: bool) -> Compiled:
+def compile_posterior(
+    posterior: Posterior, gradient: Gradient, in_scores: bool, profiled: bool = False
+) -> Compiled:
     """Over the free scores, or else over all values and without plain indices."""
     indices, samples, vector = posterior.indices, posterior.compositions, posterior.vector
     return Compiled(
@@ -101,15 +111,18 @@ def compile_posterior(posterior: Posterior, gradient: Gradient, in_scores: bool)
         ],
         fixed=posterior.fixed,
         catch_log_sds=posterior.catch_log_sds,
-        index_data=indices._data(vector)
+        index_data=indices._data(vector, profiled)
         if indices and (in_scores or not posterior.plain_indices)
         else NO_INDICES,
-        composition_data=samples._data if samples else NO_COMPOSITIONS,
+        composition_data=samples._data(vector) if samples else NO_COMPOSITIONS,
     )
 
 
 class Scores:
     """An `inference.target.Smooth`: the scores of the free priors, and then the deviations."""
+
+    #: Whether each ln q takes its best value, in place of being integrated out.
+    _profiled = False
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self._posterior, self._rng, deviations = posterior, rng, posterior.deviations
@@ -118,12 +131,13 @@ class Scores:
         labelled = (f"{name}[{label}]" for name, d in deviations.items() for label in d.labels)
         self.names, self.is_large = (*posterior.free, *labelled), posterior.is_large
         self.has_states = posterior.has_states
+        self._restarts = posterior.model._restarts
         self.sampled, self._origin = list(self._vector.lengths), np.zeros(self._vector.size)
 
     @functools.cached_property
     def _compiled(self) -> Compiled | None:
         gradient = gradient_of(self._posterior)
-        return gradient and compile_posterior(self._posterior, gradient, in_scores=True)
+        return gradient and compile_posterior(self._posterior, gradient, True, self._profiled)
 
     def log_density(self, scores: Floats, centre: Floats | None = None) -> tuple[float, Floats]:
         density_fn = self._compiled.log_density if self._compiled else self._by_differences
@@ -150,20 +164,40 @@ class Scores:
         centre = np.zeros(len(variances))
         shifts, unknown = self._vector.unpack(centre), self._vector.unpack(variances.clip(0, 1))
         for name, declared in self._posterior.deviations.items():
-            share = (
-                unknown[name] if declared.bias_adjustment is None else 1 - declared.bias_adjustment
-            )
+            kept = declared.bias_adjustment
+            share = unknown[name] if kept is None else 1 - np.asarray(kept)
             shifts[name][:] = share * declared.correction
         return centre
 
     def start(self) -> Floats:
-        return self._origin if self._can_grow else self._anchor
+        if not self._scale:
+            return self._anchor
+        point = self._origin.copy()
+        for i, (name, prior) in enumerate(self._posterior.free.items()):
+            if (value := self._posterior.unknowns[name].start) is not None:
+                point[i] = np.clip(
+                    special.ndtri(prior.cdf(value)), -_FURTHEST_START, _FURTHEST_START
+                )
+        return point
+
+    def restarts(self, failed: bool) -> int:
+        return max(self._restarts, _RESTARTS_IF_FAILED * (failed and self.is_large))
+
+    def jittered(self, scores: Floats) -> Floats:
+        count = len(self._posterior.free)
+        moved = scores[:count].clip(-_FURTHEST_START, _FURTHEST_START)
+        return np.append(moved + _JITTER * self._rng.standard_normal(count), scores[count:])
+
+    def pinned(self, scores: Floats) -> list[int]:
+        return []
 
     def feasible(self, scores: Floats, margin: float = 0.0) -> Floats:
-        """A larger R0 supplies any catch. Without one, the way leads to a feasible draw."""
-        inward = 1.0 * (np.array(self.names) == "r0") if self._can_grow else self._anchor - scores
+        """A larger stock supplies any catch. Without one, the way leads to a feasible draw."""
+        inward = (
+            1.0 * (np.array(self.names) == self._scale) if self._scale else self._anchor - scores
+        )
         for distance in margin + np.append(0, np.cumsum(0.01 * 1.5 ** np.arange(14))):
-            point = scores + (distance if self._can_grow else min(distance, 1)) * inward
+            point = scores + (distance if self._scale else min(distance, 1)) * inward
             if self.log_density(point)[0] > -np.inf:
                 return point
         raise InputError(
@@ -184,8 +218,10 @@ class Scores:
         )
 
     @property
-    def _can_grow(self) -> bool:
-        return self.is_large and "r0" in self._posterior.unknowns
+    def _scale(self) -> str | None:
+        """The parameter that makes a large model's stock larger."""
+        names = (name for name in ("r0", "depletion") if name in self._posterior.unknowns)
+        return next(names, None) if self.is_large else None
 
     @functools.cached_property
     def _anchor(self) -> Floats:

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from dlm.priors.base import Prior
-from dlm.priors.distributions import Beta, Fixed, LogNormal, Normal, Uniform
+from dlm.priors.distributions import Beta, Fixed, LogNormal, LogUniform, Normal, Uniform
 
 
 def random_variable(name: str, prior: Prior, **shape: Any) -> Any:
@@ -58,6 +58,8 @@ def _log_kernel(prior: Prior, x: Any, log: Any) -> Any:
         return -0.5 * ((x - prior.mean) / prior.sd) ** 2
     if isinstance(prior, LogNormal):
         return -0.5 * ((log(x) - prior.log_mean) / prior.log_sd) ** 2 - log(x)
+    if isinstance(prior, LogUniform):
+        return -log(x)
     assert isinstance(prior, Beta)
     a, b = prior.shapes
     return (a - 1) * log(x - prior.bounds[0]) + (b - 1) * log(prior.bounds[1] - x)

@@ -144,6 +144,7 @@ def assess(
         return _from_sample(found.model, found._sample, found.settings["engine"])
     if isinstance(found, Model):
         check_model(found, data)
+        found, _ = found._settled(options_fn(found._posterior).engine)
         names, (earlier_names, earlier) = (
             tuple(found._posterior.free),
             previous.start if previous else ((), None),

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from dlm.advice.policy import Policy
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.records import CHECKED_BY_OWNER, Count, Record
-from dlm.inference.options import FitOptions
+from dlm.inference.options import AT_MODE, FitOptions
 from dlm.models.base import Model
 from dlm.models.machinery.posterior import Posterior
 from dlm.models.variants import lasting_arguments
@@ -102,7 +102,7 @@ class Procedure(Record):
             # Chains of 400 draws cannot reach the effective size that convergence requires.
             is_short = options.engine_for(True) == "mcmc" and "draws" not in self.fit
             return replace(options, draws=FitOptions.draws) if is_short else options
-        at_mode = posterior.is_large and self.fit.get("engine", "map") == "map"
+        at_mode = posterior.is_large and self.fit.get("engine", "map") in AT_MODE
         return replace(options, draws=1) if at_mode and "draws" not in self.fit else options
 
     def _periods(self, first_year: int, years: int) -> list[range]:

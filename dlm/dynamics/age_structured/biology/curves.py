@@ -7,11 +7,11 @@ import numpy as np
 
 from dlm.common.arrays import Floats
 from dlm.common.compiled import inline, kernel
-from dlm.stock.curves import Curve
+from dlm.stock.curves import DOUBLE_NORMAL, Curve
 from dlm.stock.life_history import LifeHistory
 
 #: The entries of a curve's shape that can be estimated. NaN marks those of another kind of curve.
-SHAPE_PARAMETERS = ("l50", "l_width", "a50", "a_width", "peak", "plateau", "rise", "fall")
+SHAPE_PARAMETERS = ("l50", "l_width", "a50", "a_width", *DOUBLE_NORMAL)
 #: The double normal's settings follow them.
 L50, L_WIDTH, A50, A_WIDTH, PEAK, PLATEAU, RISE, FALL, FIRST, LAST, START, BIN_WIDTH = range(12)
 _LN_19 = math.log(19)
@@ -31,11 +31,10 @@ def shape_and_limits(
     curve: Curve, life: LifeHistory, changes: Mapping[str, float] | None = None
 ) -> tuple[Floats, Floats]:
     """A curve's numbers, and its tables and ranges as a factor on each value."""
-    parameters, edges = changes or curve._parameters, life.bin_edges
+    parameters, edges = curve._ends | dict(changes or curve._parameters), life.bin_edges
     start = min(int(np.searchsorted(edges, curve.first_length or 0.0)), len(edges) - 1)
     width = edges[len(edges) // 2] - edges[len(edges) // 2 - 1]
-    ends = curve.double_normal[4:] if curve.double_normal else (np.nan, np.nan)
-    shape = [*(parameters.get(name, np.nan) for name in SHAPE_PARAMETERS), *ends, start, width]
+    shape = [*(parameters.get(name, np.nan) for name in SHAPE_PARAMETERS), start, width]
 
     lengths, ages = life._bin_middles, np.arange(life.max_age + 1)
     low, high = curve.length_range or (0.0, math.inf)

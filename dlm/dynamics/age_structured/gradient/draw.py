@@ -52,6 +52,7 @@ class Variation(NamedTuple):
     sd: float
     autocorrelation: float
     #: How many errors there are, and how many of them belong to cohorts before the first year.
+    #: That is negative if they start later.
     errors: int
     earlier: int
 
@@ -113,7 +114,7 @@ def inputs_at(x: Floats, problem: Problem) -> Inputs:
     sd, multipliers = x[at.recruitment_sd] if at.recruitment_sd >= 0 else sd, np.empty(count)
     errors = x[at.recruitment_error : at.recruitment_error + count]
     deviations.fill_multipliers(errors, sd, autocorrelation, multipliers)
-    for now in range(count - earlier):
+    for now in range(max(-earlier, 0), count - earlier):
         recruitment[now] *= multipliers[earlier + now]
     for cell in range(len(initial)):
         if at.initial_recruitment >= 0:
@@ -165,16 +166,32 @@ def _solve(x: Floats, problem: Problem, inputs: Inputs, work: year.Work, no_catc
 
 
 @allocating
+def _room_for_no_catch(problem: Problem, history: History) -> Path:
+    """It is empty if the search for R0 can take the stock with no catch to be unfished."""
+    at = problem.at
+    varies = problem.variation.errors > 0 or max(at.start, at.initial_recruitment) >= 0
+    needed = (varies or problem.reference_row == NO_CATCH) and problem.target_row >= 0
+    return new_path(history, (len(history.catch) + 1) * needed)
+
+
+@kernel
+def r0_at(x: Floats, problem: Problem) -> float:
+    """The R0 that gives the vector's depletion, or NaN."""
+    inputs = inputs_at(x, problem)
+    history = inputs.history
+    work = year.new_work(len(history.initial_numbers), history.catch.shape[1])
+    return 1 / _solve(x, problem, inputs, work, _room_for_no_catch(problem, history))
+
+
+@allocating
 def forward(x: Floats, problem: Problem, y: Floats) -> Record:
     """Fill in the outputs."""
     at, rules, inputs = problem.at, problem.rules, inputs_at(x, problem)
     history, draws, schedules = inputs.history, inputs.draws, inputs.sizes.schedules
     only = len(draws.m) - 1  # a literal 0 would make numba compile the run again
     (years, fleets), cells = history.catch.shape, len(history.initial_numbers)
-    varies = problem.variation.errors > 0 or at.start >= 0 or problem.reference_row == NO_CATCH
     work, path = year.new_work(cells, fleets), new_path(history, years + 1)
-    no_catch = new_path(history, (years + 1) * (varies and problem.target_row >= 0))
-    pressure = 1 / x[at.scale]
+    no_catch, pressure = _room_for_no_catch(problem, history), 1 / x[at.scale]
     if problem.target_row >= 0:
         pressure = _solve(x, problem, inputs, work, no_catch)
     unfished = 0.0
@@ -285,10 +302,11 @@ def _sweep(
         record.inputs,
         problem.history.catch.shape,
     )
-    cells, log_bar = len(history.initial_numbers), np.zeros(earlier + years + 1)
+    cells, before = len(history.initial_numbers), max(earlier, 0)
+    log_bar = np.zeros(before + years + 1)
     found = adjoint.Gradient(
         np.zeros(2), np.zeros(cells), x_bar[at.catch_factor : at.catch_factor + years],
-        log_bar[earlier:], np.zeros(cells), sizes_bar.schedules,
+        log_bar[before:], np.zeros(cells), sizes_bar.schedules,
     )  # fmt: skip
     adjoint.sweep(
         problem.rules, history, own.schedules, draws, problem.observations, problem.moments,
@@ -314,6 +332,7 @@ def _sweep(
             log_bar[earlier - cell % ages] += found.initial_numbers[cell]
     first, end = at.recruitment_error, at.recruitment_error + count
     sd = x[at.recruitment_sd] if at.recruitment_sd >= 0 else sd
+    log_bar = log_bar[before - earlier :]
     by_sd = deviations.pull_back(x[first:end], sd, autocorrelation, log_bar, x_bar[first:end])
     if at.recruitment_sd >= 0:
         x_bar[at.recruitment_sd] += by_sd

@@ -8,7 +8,8 @@ from dlm.dynamics.age_structured.gradient.sizes import Sizes
 from dlm.dynamics.vector_math import dot
 
 #: The columns of `Samples.rows`. SERIES is the sample's matrix, and START its first proportion.
-MOMENT, GEAR, TIME, IS_LENGTH, SEXES, BINS, SERIES, START = range(8)
+#: OMITTED is the sex that it leaves out, or −1.
+MOMENT, GEAR, TIME, IS_LENGTH, SEXES, BINS, SERIES, OMITTED, START = range(9)
 
 
 class Samples(NamedTuple):
@@ -39,6 +40,8 @@ def expect(samples: Samples, sizes: Sizes, work: Work, proportions: Floats) -> N
         own = proportions[row[START] : row[START] + row[SEXES] * row[BINS]]
         _clear(own)
         for sex in range(sexes):
+            if sex == row[OMITTED]:
+                continue
             fish, gear = present[row[MOMENT], sex * ages : (sex + 1) * ages], row[GEAR]
             if row[IS_LENGTH]:
                 for i in range(_at_length(row, sizes, sex, fish, selected)):
@@ -91,6 +94,8 @@ def pull_back(
         start, end, gear = row[START], row[START] + row[SEXES] * row[BINS], row[GEAR]
         mean_seed = dot(seeds[start:end], proportions[start:end])
         for sex in range(sexes):
+            if sex == row[OMITTED]:
+                continue
             first = start + min(sex, row[SEXES] - 1) * row[BINS]
             _clear(selected_bar)
             for i in range(row[BINS]):
