@@ -275,12 +275,16 @@ def import_ss3(
     fixed: Annotated[
         bool, typer.Option("--fixed", help="Hold each parameter at its value.")
     ] = False,
+    estimate: Annotated[
+        bool,
+        typer.Option("--estimate", help="Keep ages and lengths, and estimate the same parameters."),
+    ] = False,
 ) -> None:
-    """Turn Stock Synthesis 3.30 files into an XSSS assessment."""
+    """Turn Stock Synthesis 3.30 files into an assessment file."""
     with guarded():
         from dlm.cli.starter import import_model
 
-        import_model(folder, out, fixed)
+        import_model(folder, out, fixed, estimate)
 
 
 @app.command()

@@ -37,13 +37,13 @@ def write_example(method: str, folder: Path) -> None:
         say(f"Next: dlm {'calibrate' if 'calibration' in content else 'simulate'} {folder / file}")
 
 
-def import_model(folder: Path, out: Path, fixed: bool) -> None:
+def import_model(folder: Path, out: Path, fixed: bool, estimate: bool) -> None:
     """Import Stock Synthesis files, and say what was left out and assumed."""
     from dlm.common.compiled import announcing_compilation
     from dlm.io.ss3 import import_ss3
 
     with announcing_compilation(tell):
-        imported = import_ss3(folder, out, fixed=fixed)
+        imported = import_ss3(folder, out, fixed=fixed, estimate=estimate)
     say(f"Wrote {imported.path} and its tables.")
     for title, items in (("Left out:", imported.left_out), ("To check:", imported.notes)):
         if items:

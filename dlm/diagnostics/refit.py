@@ -179,15 +179,17 @@ def with_data_through(catch_year: int, index_year: int) -> VariantFn:
         stock, index = model.stock, model.stock.index
         kept = index[index["year"] <= index_year]
         catch = stock.catch[np.asarray(stock.years <= catch_year)]
-        sources = {*stock.fleets, *kept["index"]}
-        samples = [
-            c
-            for data in stock.compositions
-            if data.source in sources
-            for c in data._through(sample_year)
-        ]
+        samples = [c for data in stock.compositions for c in data._through(sample_year)]
         return with_stock(
-            model, Stock(catch, kept, compositions=samples, name=stock.name, units=stock.units)
+            model,
+            Stock(
+                catch,
+                kept,
+                compositions=samples,
+                surveys=[c.source for c in samples],
+                name=stock.name,
+                units=stock.units,
+            ),
         )
 
     return cut

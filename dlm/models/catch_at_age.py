@@ -151,7 +151,9 @@ class CatchAtAge(AgeModel):
         return dataclasses.replace(start, numbers=numbers * (draws["ofl"] / start.ofl)[:, None])
 
     def gradient(self, vector: Vector) -> Gradient:
-        samples = lay_out_samples(self.stock, self._structure, self.ageing_sd, self.ageing_cv)
+        samples = lay_out_samples(
+            self.stock, self._structure, self.ageing_sd, self.ageing_cv, self._sampling
+        )
         cohorts = self._cohorts
         earlier = self.stock.first_year - cohorts.start if cohorts else 0
         return age_gradient(

@@ -140,7 +140,14 @@ def without(model: Model, names: Container[str]) -> Model:
     stock = model.stock
     indices = [index for index in stock.indices if index.name not in names]
     samples = [data for data in stock.compositions if samples_name(data) not in names]
-    rest = Stock(stock.catch, indices, compositions=samples, name=stock.name, units=stock.units)
+    rest = Stock(
+        stock.catch,
+        indices,
+        compositions=samples,
+        surveys=[data.source for data in samples],
+        name=stock.name,
+        units=stock.units,
+    )
     if type(model) is XDBSRA and not indices:
         shared: dict[str, Any] = {f.name: getattr(model, f.name) for f in dataclasses.fields(DBSRA)}
         return dataclasses.replace(DBSRA(**shared), stock=rest)
@@ -151,7 +158,13 @@ def with_catch_scaled(model: Model, factor: float) -> Model:
     """The model with every catch multiplied."""
     stock = model.stock
     labels: dict[str, Any] = {"name": stock.name, "units": stock.units}
-    scaled = Stock(stock.catch * factor, stock.indices, compositions=stock.compositions, **labels)
+    scaled = Stock(
+        stock.catch * factor,
+        stock.indices,
+        compositions=stock.compositions,
+        surveys=stock.surveys,
+        **labels,
+    )
     return dataclasses.replace(model, stock=scaled)
 
 

@@ -256,7 +256,7 @@ def test_overstated_sample_sizes_are_found(past_and_fit):
     ("make", "message"),
     [
         (lambda s: cases.catch_at_age(dlm.Stock(s.catch, s.indices)), "needs ages or lengths"),
-        (lambda s: cases.catch_at_age(s, depletion=0.4), "takes no depletion"),
+        (lambda s: cases.catch_at_age(s, depletion=0.4, r0=9), "but not both"),
         (lambda s: cases.catch_at_age(s, selectivity_priors={"catch_L50": 3}), "mean 'catch_l50'"),
         (lambda s: cases.catch_at_age(s, life_history=LIFE | {"max_age": 8}), "Raise max_age"),
         (lambda s: cases.catch_at_age(s, young_length=12), "needs life_history's young_age"),

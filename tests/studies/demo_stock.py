@@ -56,14 +56,14 @@ def run(truth, write_fn):
 
 def simulate(folder):
     settings = tomllib.loads((EXAMPLES / "auto.toml").read_text(encoding="utf-8"))["model"]
-    shared = dict(
-        catch=dlm.read_stock(EXAMPLES / "catch.csv"),
-        life_history=settings["life_history"],
-        M=0.1,
-        steepness=0.72,
-        depletion=0.45,
-        spr_target=0.5,
-    )
+    shared = {
+        "catch": dlm.read_stock(EXAMPLES / "catch.csv"),
+        "life_history": settings["life_history"],
+        "M": 0.1,
+        "steepness": 0.72,
+        "depletion": 0.45,
+        "spr_target": 0.5,
+    }
     varying = {"log_sd": 0.7, "autocorrelation": 0.43}
     run(OperatingModel(**shared, recruitment=varying, indices=INDICES), lambda d: write(folder, d))
     measured = OperatingModel(

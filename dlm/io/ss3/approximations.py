@@ -28,8 +28,9 @@ from dlm.io.ss3.to_assessment import Translation
 from dlm.io.ss3.to_biology import recruits_in_january
 from dlm.io.ss3.to_indices import ImposedDepletion
 from dlm.io.ss3.unknowns import RUN_FIRST
+from dlm.models.ages.model import AgeModel
+from dlm.models.base import Model as Method
 from dlm.models.specification import build_model
-from dlm.models.xsss import XSSS
 from dlm.stock.stock import Stock
 
 #: The largest relative difference in biomass or F that passes.
@@ -53,9 +54,13 @@ def check_approximations(
     fishing = model.control.fishing
     settings, point = translation.central
     no_limit = {"max_f": 0.999 if fishing.pope else 40.0}
-    exact = build_model(Stock(translation.stock.catch), settings | no_limit, point)
-    assert isinstance(exact, XSSS)
-    values = _solved(exact, point)
+    if translation.estimates and model.par is None:  # the files hold only starting values
+        exact = build_model(translation.stock, translation.settings, translation.priors)
+        values = exact.fit("mle", draws=1, seed=1, progress=False)._sample.values
+    else:
+        exact = build_model(Stock(translation.stock.catch), settings | no_limit, point)
+        values = _solved(exact, point)
+    assert isinstance(exact, AgeModel)
     if values[CAUSE][0]:
         problem = "no trajectory takes every catch and meets any depletion survey"
         if fixed:
@@ -74,10 +79,10 @@ def check_approximations(
             _check_history(exact, values, fishing)
     elif fixed:
         limited = build_model(Stock(translation.stock.catch), settings, point)
-        assert isinstance(limited, XSSS)
         if _solved(limited, point)[CAUSE][0]:
             raise _too_low(fishing, "leaves some of the catch untaken")
     start = exact.forecast(values, exact._posterior.catch(values))
+    assert isinstance(start, AgeProjection)
     advice = translate_advice(model, start, notes)
     _check_forecast(start, fishing, advice)
     slope = 100 if (model.version or 0) >= _SHARP_RULE_FROM else 10
@@ -93,13 +98,17 @@ def check_approximations(
     return advice
 
 
-def _solved(exact: XSSS, point: Mapping[str, float]) -> Values:
+def _solved(exact: Method, point: Mapping[str, float]) -> Values:
     values = {name: np.array([value], dtype=float) for name, value in point.items()}
     return exact._posterior.evaluate(values)
 
 
 def _pulls_on_r0(
-    model: Model, imposed: ImposedDepletion, exact: XSSS, point: Mapping[str, float], values: Values
+    model: Model,
+    imposed: ImposedDepletion,
+    exact: AgeModel,
+    point: Mapping[str, float],
+    values: Values,
 ) -> Iterator[tuple[Place, str]]:
     """What keeps Stock Synthesis from the depletion that its survey states."""
     line = model.control.log_r0
@@ -135,7 +144,7 @@ def _blend(f: Floats, max_f: float, centre: float) -> Floats:
     return np.asarray(f + (max_f - f) * special.expit(30 * (f - centre * max_f)))
 
 
-def _check_history(exact: XSSS, values: Values, fishing: Fishing) -> None:
+def _check_history(exact: AgeModel, values: Values, fishing: Fishing) -> None:
     series = exact._posterior.trajectories(values)
     expected = np.hstack([series["spawning_output"], series["biomass"]])
 
@@ -153,7 +162,7 @@ def _check_history(exact: XSSS, values: Values, fishing: Fishing) -> None:
     )
 
 
-def _replay(exact: XSSS, values: Values, max_f: float, iterations: int) -> Floats:
+def _replay(exact: AgeModel, values: Values, max_f: float, iterations: int) -> Floats:
     """Spawning output and biomass in each year, with F found as the hybrid method finds it."""
     history, schedules, draws, (r0,) = next(exact._runs(values, exact._posterior.catch(values)))
     rules, weights = exact._rules, np.zeros((2, len(history.initial_numbers)))

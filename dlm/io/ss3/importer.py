@@ -12,6 +12,7 @@ from dlm.advice.policy import Policy
 from dlm.common.errors import InputError, list_names, located, quietly
 from dlm.common.files import PathLike, write_text
 from dlm.io.ss3.approximations import check_approximations
+from dlm.io.ss3.estimate.objective import compare_objectives
 from dlm.io.ss3.files.control import read_control
 from dlm.io.ss3.files.data import read_data
 from dlm.io.ss3.files.estimation import settle_estimation
@@ -40,19 +41,23 @@ class Imported:
     notes: tuple[str, ...]
 
 
-def import_ss3(folder: PathLike, out: PathLike, *, fixed: bool = False) -> Imported:
-    """Write an XSSS assessment file, with its tables, from Stock Synthesis 3.30 input files.
+def import_ss3(
+    folder: PathLike, out: PathLike, *, fixed: bool = False, estimate: bool = False
+) -> Imported:
+    """Write an assessment file, with its tables, from Stock Synthesis 3.30 input files.
 
     Every setting that would change the result and has no counterpart is refused, with its file and
     line. A missing input file is replaced by its `.ss_new` copy. Values come from the par file
     where there is one. With `fixed`, every parameter keeps its value, and the fit is Stock
     Synthesis's one trajectory and forecast; otherwise M, steepness and depletion get priors, which
-    you should review.
+    you should review. Either gives XSSS. With `estimate`, the file is instead a catch-at-age model
+    that keeps the ages and lengths, and estimates what Stock Synthesis estimated.
     """
+    if fixed and estimate:
+        raise InputError("fixed holds the parameters that estimate would fit. Choose one of them.")
     folder, out = Path(folder), Path(out)
-    if existing := [
-        name for name in (ASSESSMENT_FILE, CATCH_FILE, INDEX_FILE) if (out / name).exists()
-    ]:
+    written = (ASSESSMENT_FILE, CATCH_FILE, INDEX_FILE, *("ages.csv", "lengths.csv") * estimate)
+    if existing := [name for name in written if (out / name).exists()]:
         raise InputError(f"{out} already has {list_names(existing)}. Choose another folder.")
     left_out: list[str] = []
     notes: list[str] = []
@@ -62,10 +67,12 @@ def import_ss3(folder: PathLike, out: PathLike, *, fixed: bool = False) -> Impor
             with refusals.carrying_on(
                 "Checking stopped at the last of these." if refusals else None
             ):
-                translation = translate(model, fixed, refusals, left_out, notes)
+                translation = translate(model, fixed, estimate, refusals, left_out, notes)
         if model is not None and translation is not None:
             # Nothing is written unless it will load.
-            build_model(translation.stock, translation.settings, translation.priors)
+            method = build_model(translation.stock, translation.settings, translation.priors)
+            if translation.estimates:
+                notes[:0] = filter(None, [compare_objectives(model, method, translation.estimates)])
             with located("forecast.ss"):
                 Policy._from_table(model.forecast.advice)
             advice = check_approximations(model, translation, fixed, refusals, notes)
@@ -125,11 +132,18 @@ def _write(
     tables = {
         "model": translation.settings,
         "priors": translation.priors,
-        "fit": {"seed": 1},
+        "fit": {"seed": 1} | ({"engine": "mle"} if translation.estimates else {}),
         "advice": advice,
     }
     stock = translation.stock
-    files = assessment_files(Stock(stock.catch, stock.indices, name=name), tables)
+    named = Stock(
+        stock.catch,
+        stock.indices,
+        compositions=stock.compositions,
+        surveys=stock.surveys,
+        name=name,
+    )
+    files = assessment_files(named, tables)
     lines = ["Imported from Stock Synthesis files by `dlm import-ss3`."]
     for title, items in (("Left out:", imported.left_out), ("To check:", imported.notes)):
         lines += ["", title] if items else []

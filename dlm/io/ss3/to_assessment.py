@@ -8,6 +8,7 @@ import pandas as pd
 
 from dlm.common.errors import InputError
 from dlm.io.ss3 import to_biology, to_priors
+from dlm.io.ss3.estimate.assessment import Estimates, translate_estimates
 from dlm.io.ss3.files.control import Control
 from dlm.io.ss3.files.forecast import Forecast, catch_buffer
 from dlm.io.ss3.files.model import NEGLIGIBLE_F, Model
@@ -35,22 +36,36 @@ class Translation:
     central: tuple[dict[str, Any], dict[str, float]]
     #: The depletion survey that R0 is solved from, if any.
     imposed: ImposedDepletion | None = None
+    estimates: Estimates | None = None
 
 
 def translate(
-    model: Model, fixed: bool, refusals: Refusals, left_out: list[str], notes: list[str]
+    model: Model,
+    fixed: bool,
+    estimate: bool,
+    refusals: Refusals,
+    left_out: list[str],
+    notes: list[str],
 ) -> Translation | None:
     """`left_out` and `notes` gain a sentence for each omission and assumption. None if refused."""
     data, control = model.data, model.control
     has_par = model.par is not None
     indices = translate_indices(data, control, model.estimation, fixed, has_par, left_out, notes)
-    if model.is_whole:
+    if model.is_whole and not estimate:
         check_estimates(model, fixed, indices, notes)
     catch = _catch(model)
     plain = _settings(model, catch, notes)
+    estimates = translate_estimates(model, plain, indices, left_out, notes) if estimate else None
     if refusals:
         return None
-    stock = Stock(catch, pd.DataFrame(indices.rows, columns=list(COLUMNS)))
+    if plain["recruitment_deviations"] and not estimate:
+        notes.append("Recruitment deviations are held at their values in every draw.")
+    stock = Stock(
+        catch,
+        pd.DataFrame(indices.rows, columns=list(COLUMNS)),
+        compositions=estimates.compositions if estimates else (),
+        surveys=[fleet.name for fleet in data.fleets],
+    )
     settings = plain | {"surveys": indices.surveys, "q_change_year": indices.q_change_year}
     if model.par is not None:
         model.par.check_all_taken()
@@ -63,6 +78,8 @@ def translate(
     )
     errors = {"added_sd": indices.added_sd, "q": indices.q, "q_change": indices.q_change}
     central = (plain, {**values, "r0": r0})
+    if estimates:
+        return Translation(stock, estimates.settings, estimates.priors, central, None, estimates)
     if fixed and (has_par or not control.log_r0.estimated):
         return Translation(stock, settings, {**values, "r0": r0, **errors}, central)
 
@@ -126,8 +143,6 @@ def _settings(model: Model, catch: pd.DataFrame, notes: list[str]) -> dict[str, 
     # Under Pope's equation, a share of the catch in numbers is that share in weight.
     if not control.fishing.pope and any(catch_buffer(forecast.advice, y) != 1 for y in years):
         _refuse_numbers(forecast, "a buffer on catch")
-    if deviations:
-        notes.append("Recruitment deviations are held at their values in every draw.")
     shares = forecast.shares
     if not isinstance(shares, dict):
         fished = catch.loc[shares[0] : shares[1]].to_numpy().any()

@@ -11,7 +11,7 @@ from dlm.io.ss3.files.parameters import Line
 _FECUNDITY_FORMS = ("per-weight", "length-power", "weight-power", "length-linear", "weight-linear")
 #: From 3.30.25, a plus-group code of 0 means no growth; before, equal weights on older ages.
 _ZERO_MEANS_NO_GROWTH_FROM = 25
-_L2_IS_LINF = 999
+L2_IS_LINF = 999
 
 
 def by_sex(biology: Biology) -> tuple[dict[str, float], dict[str, float]]:
@@ -29,7 +29,7 @@ def by_sex(biology: Biology) -> tuple[dict[str, float], dict[str, float]]:
         if name.startswith("weight"):
             male[name] = value
         elif biology.offset_approach == 1:
-            male[name] = female[name] if _follows_female(name, biology.male[name]) else value
+            male[name] = female[name] if follows_female(name, biology.male[name]) else value
         elif biology.offset_approach == 3 and name == "old CV":
             male[name] = offset(male["young CV"], value)
         else:
@@ -37,7 +37,7 @@ def by_sex(biology: Biology) -> tuple[dict[str, float], dict[str, float]]:
     return female, male
 
 
-def _follows_female(name: str, line: Line) -> bool:
+def follows_female(name: str, line: Line) -> bool:
     """Whether a male parameter that is not an offset stands for the female's value."""
     if name.endswith("CV"):
         return line.value <= 0
@@ -77,7 +77,7 @@ def life_history(
         "spread_by": "age" if biology.spread_pattern % 2 else "length",
         "added_length_sd": biology.added_sd or None,
         "young_age": biology.first_age,
-        "old_age": None if biology.second_age == _L2_IS_LINF else biology.second_age,
+        "old_age": None if biology.second_age == L2_IS_LINF else biology.second_age,
         "plus_group_decay": _plus_group(biology, version, notes),
         "settlement": biology.settlement or None,
         "length_bins": data.length_bins,
@@ -91,7 +91,7 @@ def _growth(values: dict[str, float], biology: Biology) -> dict[str, Any]:
     if not (k > 1e-6 and second > max(first, 0)):
         raise InputError(f"{biology.female['L1'].place}: growth needs k above 0, and L2 above L1.")
     linf = second
-    if biology.second_age != _L2_IS_LINF:
+    if biology.second_age != L2_IS_LINF:
         linf = first - (second - first) / math.expm1(-k * (biology.second_age - biology.first_age))
     return {
         "linf": linf,

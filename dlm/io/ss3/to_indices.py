@@ -47,6 +47,8 @@ class Indices:
     q_change: dict[str, Any] = field(default_factory=dict)
     q_change_year: dict[str, int] = field(default_factory=dict)
     depletion: ImposedDepletion | None = None
+    #: The position of each index's fleet.
+    sources: dict[str, int] = field(default_factory=dict)
 
     def add(self, series: Series, survey: dict[str, Any], added_sd: Any) -> None:
         name = series.name
@@ -111,6 +113,7 @@ def translate_indices(
         for series in translate_q(fleet, catchability, estimation, fixed, has_par, left_out, notes):
             if series.name in found.surveys:
                 raise InputError(f"{fleet.place}: two indices are named {series.name}. Rename one.")
+            found.sources[series.name] = position
             found.add(series, survey, _added_sd(catchability, control, fixed))
     if found.rows and estimation.depletion_alone and not fixed:
         notes.append(

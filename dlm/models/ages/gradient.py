@@ -1,6 +1,6 @@
 """Laying out an age-structured model for its compiled gradient."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from dlm.models.ages.selectivity import EstimatedCurve
 from dlm.models.ages.structure import AgeStructure
 from dlm.models.ages.variation import start_shares
 from dlm.stock.stock import Stock
+from dlm.stock.weighting import CompositionSettings
 
 #: A share of one true age or length in a bin. The likelihood's floor is 10⁵ times as large.
 _NEGLIGIBLE = 1e-12
@@ -106,7 +107,11 @@ def _estimated(
 
 
 def lay_out_samples(
-    stock: Stock, structure: AgeStructure, ageing_sd: float, ageing_cv: float
+    stock: Stock,
+    structure: AgeStructure,
+    ageing_sd: float,
+    ageing_cv: float,
+    settings: Mapping[tuple[str, str], CompositionSettings],
 ) -> Samples:
     """Every sample of the stock's compositions, in their order."""
     life, times, rows, start = structure.life, structure.gears.biology.times, [], 0
@@ -116,7 +121,16 @@ def lay_out_samples(
     )
     for series, data in enumerate(stock.compositions):
         if data.kind == "age":
-            shares = sampling.ageing_matrix(life.max_age, data.bins, ageing_sd, ageing_cv)
+            own = settings[data.source, data.kind]
+            if any(
+                x is not None and len(x) != life.max_age + 1 for x in (own.read_ages, own.read_sds)
+            ):
+                raise InputError(
+                    f"ages of {data.source!r}: read_ages and read_sds need a value for each age "
+                    f"from 0 to {life.max_age}."
+                )
+            sd, cv = (ageing_sd, ageing_cv) if own.read_sds is None else (own.read_sds, 0.0)
+            shares = sampling.ageing_matrix(life.max_age, data.bins, sd, cv, own.read_ages)
         else:
             shares = sampling.rebinning_matrix(life, data.bins)
         if (impossible := (shares.sum(axis=0) < 1e-12) & data.counts.any(axis=(0, 1))).any():

@@ -6,6 +6,7 @@ from dlm.io.ss3.files.blocks import Blocks, read_blocks
 from dlm.io.ss3.files.data import Data
 from dlm.io.ss3.files.parameters import Line, LineReader
 from dlm.io.ss3.files.recruitment import Deviations, read_deviations
+from dlm.io.ss3.files.samples import AGES, LENGTHS
 from dlm.io.ss3.files.selectivity import Selectivities, read_selectivities
 from dlm.io.ss3.files.tokens import Place, Row, Tokens, whole
 from dlm.io.ss3.files.unused import Unused
@@ -64,6 +65,8 @@ class Fishing:
 class Weighting:
     #: By the fleet's position.
     added_log_se: dict[int, float]
+    #: The factor on sample sizes, by component of the likelihood and the fleet's position.
+    sample_factors: dict[tuple[int, int], float]
     #: The last phase in which a lambda may change.
     last_phase: int
     #: The weight of ln sd in the likelihood.
@@ -278,8 +281,9 @@ def _read_weighting(tokens: Tokens, data: Data) -> Weighting:
         return whole(row, 1, "the fleet", 1, len(data.fleets)) - 1
 
     # The other kinds adjust data that are left out.
-    adjustments = [row for row in tokens.rows("a variance adjustment", 3) if row[0] == 1]
-    added = {position(row): row[2] for row in adjustments}
+    adjustments = tokens.rows("a variance adjustment", 3)
+    added = {position(row): row[2] for row in adjustments if row[0] == 1}
+    factors = {(int(r[0]), int(r[1]) - 1): r[2] for r in adjustments if r[0] in (LENGTHS, AGES)}
     last_phase = tokens.integer("the last phase of lambdas", 0, 1000)
     sd_offset = tokens.row("the sd offset", 1)
     lambdas = tokens.rows("a lambda", 5, {4: Unused.LEFT_OUT})
@@ -290,4 +294,4 @@ def _read_weighting(tokens: Tokens, data: Data) -> Weighting:
         tokens.skip_rest("the further reporting", Unused.REPORTING)
     else:
         tokens.end()
-    return Weighting(added, last_phase, sd_offset, lambdas)
+    return Weighting(added, factors, last_phase, sd_offset, lambdas)

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from dlm.common.errors import InputError
+from dlm.io.ss3.files.samples import Omitted, Samples, Treatment
 from dlm.io.ss3.files.tokens import Place, Row, Tokens, whole
 from dlm.io.ss3.files.unused import Unused
 from dlm.stock.life_history import MAX_AGE, MAX_LENGTH_BINS
@@ -43,6 +44,10 @@ class FleetData:
     index_setup: Row | None = None
     observations: list[Observation] = field(default_factory=list)
 
+    def timing_of(self, month: float) -> float | None:
+        """The fraction of the year, or None for an average over it."""
+        return None if self.averages_index and month < 1000 else max(month % 1000 - 1, 0) / 12
+
     @property
     def fishes(self) -> bool:
         return self.kind == 1
@@ -68,6 +73,9 @@ class Data:
     has_ageing_parameters: bool = False
     #: Whether it has compositions or other data that are left out.
     has_other_data: bool = False
+    #: By kind: "age" or "length".
+    samples: dict[str, Samples] = field(default_factory=dict)
+    omitted: list[Omitted] = field(default_factory=list)
 
     def fleet(self, row: Row, position: int) -> FleetData:
         return self.fleets[
@@ -100,10 +108,10 @@ def read_data(tokens: Tokens, left_out: list[str]) -> Data:
     omissions = len(left_out)
     if discarding := tokens.integer("the number of fleets with discards", 0, len(fleets)):
         tokens.skip("the discard units", Unused.LEFT_OUT, 3 * discarding)
-        _leave_out(tokens, left_out, "discard observations", 5)
+        _leave_out(tokens, data, left_out, "discard observations", 5)
     if tokens.integer("whether mean body sizes follow", 0, 1):
         tokens.skip("the degrees of freedom", Unused.LEFT_OUT)
-        _leave_out(tokens, left_out, "mean body sizes", 7)
+        _leave_out(tokens, data, left_out, "mean body sizes", 7)
     _read_lengths(tokens, data, left_out)
     _read_ages_and_the_rest(tokens, data, left_out)
     data.has_other_data = len(left_out) > omissions
@@ -115,8 +123,12 @@ def _note(left_out: list[str], places: list[Place], what: str) -> None:
         left_out.append(f"{len(places):,} {what} ({places[0]}).")
 
 
-def _leave_out(tokens: Tokens, left_out: list[str], what: str, width: int) -> None:
-    _note(left_out, tokens.skip_list(f"the {what}", Unused.LEFT_OUT, width), what)
+def _leave_out(tokens: Tokens, data: Data, left_out: list[str], what: str, width: int) -> list[Row]:
+    """Data that XSSS does not fit."""
+    if rows := tokens.rows(f"the {what}", width):
+        _note(left_out, [row.place for row in rows], what)
+        data.omitted.append(Omitted(what, left_out[-1], rows[0].place, rows))
+    return rows
 
 
 def _read_fleet(tokens: Tokens, number: int, taken: set[str]) -> FleetData:
@@ -168,23 +180,23 @@ def _read_indices(tokens: Tokens, data: Data, left_out: list[str]) -> None:
             row.place.flag("an index super-period")
             continue
         fleet = data.fleet(row, 2)
-        averaged = fleet.averages_index and month < 1000
-        if not averaged and month % 1000 >= 13:
+        if ((timing := fleet.timing_of(month)) or 0) >= 1:
             raise InputError(f"{row.place}: the month is {month:g}. It must be below 13.")
-        timing = None if averaged else max(month % 1000 - 1, 0) / 12
         fleet.observations.append(Observation(int(year), timing, value, log_se, row.place))
     _note(left_out, unused, "index values that Stock Synthesis does not fit either")
 
 
-def _read_composition_settings(tokens: Tokens, data: Data) -> None:
+def _read_composition_settings(tokens: Tokens, data: Data) -> list[Treatment]:
+    found = []
     for _ in data.fleets:
-        unused = dict.fromkeys((0, 1, 2, 3, 6), Unused.LEFT_OUT)
-        row = tokens.row("the settings of compositions", 7, unused)
-        if row[0] not in (0, 1, 2):
-            raise row.place.refuse(f"composition error type {row[0]:g}", "Set it to 0.")
-        if row[0]:
-            number = whole(row, 1, "the parameter number", 0, 3 * _MAX_FLEETS)
+        row = tokens.row("the settings of compositions", 7)
+        if row[4] not in (0, 1, 2):
+            raise row.place.refuse(f"composition error type {row[4]:g}", "Set it to 0.")
+        if row[4]:
+            number = whole(row, 5, "the parameter number", 0, 3 * _MAX_FLEETS)
             data.composition_parameters = max(data.composition_parameters, number)
+        found.append(Treatment._make([*row.values, row.place]))
+    return found
 
 
 def _read_lengths(tokens: Tokens, data: Data, left_out: list[str]) -> None:
@@ -200,33 +212,40 @@ def _read_lengths(tokens: Tokens, data: Data, left_out: list[str]) -> None:
         count = tokens.integer("the number of length bins", 3, MAX_LENGTH_BINS)
         data.length_bins = list(tokens.row("a length bin", count).values)
     if tokens.option("the length composition format", (0, 1), readable=()):
-        _read_composition_settings(tokens, data)
+        treatments = _read_composition_settings(tokens, data)
         count = tokens.integer("the number of data length bins", 1, MAX_LENGTH_BINS)
         bins = list(tokens.row("a data length bin", count).values)
         data.length_bins, data.first_data_length = data.length_bins or bins, bins[0]
-        _leave_out(tokens, left_out, "length compositions", 6 + count * abs(data.sexes))
+        rows = _leave_out(
+            tokens, data, left_out, "length compositions", 6 + count * abs(data.sexes)
+        )
+        data.samples["length"] = Samples(tuple(bins), treatments, rows)
     if len(data.length_bins) < 3 or any(a >= b for a, b in itertools.pairwise(data.length_bins)):
         raise InputError(f"{place}: there must be at least 3 length bins, in increasing order.")
 
 
 def _read_ages_and_the_rest(tokens: Tokens, data: Data, left_out: list[str]) -> None:
     if count := tokens.integer("the number of age bins", 0, 1000):
-        tokens.skip("an age bin", Unused.LEFT_OUT, count)
+        bins, ageing = tokens.row("an age bin", count).values, []
         for _ in range(tokens.integer("the number of ageing-error definitions", 0, 1000)):
-            tokens.skip("a mean observed age", Unused.LEFT_OUT, data.max_age + 1)
+            means = tokens.row("a mean observed age", data.max_age + 1)
             if (spread := tokens.row("an ageing sd", data.max_age + 1))[0] < 0:
                 spread.place.flag("ageing error from parameters", "Give it as a table.")
                 data.has_ageing_parameters = True
-        _read_composition_settings(tokens, data)
+            ageing.append((means, spread))
+        treatments = _read_composition_settings(tokens, data)
         tokens.skip("the length bin method for ages", Unused.LEFT_OUT)
-        _leave_out(tokens, left_out, "age compositions", 9 + count * abs(data.sexes))
+        rows = _leave_out(tokens, data, left_out, "age compositions", 9 + count * abs(data.sexes))
+        data.samples["age"] = Samples(bins, treatments, rows, ageing)
     if tokens.integer("whether mean sizes at age follow", 0, 1):
-        _leave_out(tokens, left_out, "mean sizes at age", 7 + 2 * count * abs(data.sexes))
+        _leave_out(tokens, data, left_out, "mean sizes at age", 7 + 2 * count * abs(data.sexes))
     if tokens.integer("the number of environmental variables", 0, 1000):
-        _leave_out(tokens, left_out, "environmental values", 3)
+        places = tokens.skip_list("the environmental values", Unused.LEFT_OUT, 3)
+        _note(left_out, places, "environmental values")
     for what in ("generalised size compositions", "tagging data", "morph compositions"):
         if tokens.integer(f"whether {what} follow"):
             left_out.append(f"The {what}, and any data after them ({tokens.place}).")
+            data.omitted.append(Omitted(what, left_out[-1], tokens.place, None))
             tokens.skip_rest(what, Unused.LEFT_OUT)
             return
     tokens.skip("whether selectivity priors follow", Unused.IGNORED)

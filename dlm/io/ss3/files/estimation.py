@@ -12,7 +12,8 @@ _DEPLETION_UNITS = 34
 #: In this version, a depletion survey's q stops floating. In the next, it is not estimated either.
 _NO_FLOATING_DEPLETION_FROM = 15
 #: Codes of the likelihood's components. Those up to the equilibrium catch belong to a fleet.
-_INDEX, _LAST_KIND_OF_DATA, _EQUILIBRIUM_CATCH, _PRIORS, _BALLPARK = 1, 7, 9, 11, 17
+_INDEX, _LAST_KIND_OF_DATA, _EQUILIBRIUM_CATCH = 1, 7, 9
+_RECRUITMENT, _PRIORS, _BALLPARK = 10, 11, 17
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,14 @@ class Estimation:
     all_priors: bool
     #: The fit ends in the phase in which a depletion survey turns all other data off.
     depletion_alone: bool
+    recruitment_weight: float
+    #: The lambdas that the control file changes, by component and the fleet's position.
+    changed: dict[tuple[float, int], Row]
+
+    def weight_of(self, component: int, fleet: int) -> float:
+        """The lambda of one fleet's data."""
+        row = self.changed.get((component, fleet))
+        return 1.0 if row is None else row[3]
 
     def applies_prior(self, catchability: Catchability) -> bool:
         """Whether the prior on a q that is not known counts."""
@@ -98,6 +107,8 @@ def settle_estimation(
         [weight(_EQUILIBRIUM_CATCH, usual, fleet) for fleet in range(len(data.fleets))],
         starter.all_priors,
         r0_phase_is_last and not turned_on,
+        weight(_RECRUITMENT, 1.0),
+        weights,
     )
 
 

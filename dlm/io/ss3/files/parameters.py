@@ -95,6 +95,8 @@ class ParFile:
     groups: dict[str, list[float]]
     #: Stock Synthesis starts from this file. If not, values that it does not estimate must agree.
     is_the_source: bool
+    #: The objective function that its heading reports.
+    objective: float | None
     _taken: set[str] = field(default_factory=set)
 
     def mismatch(self, detail: str) -> InputError:
@@ -132,7 +134,8 @@ def read_par(path: Path, is_the_source: bool) -> ParFile:
     groups: dict[str, list[float]] = {}
     values: list[float] = []
     with located(path):
-        for number, line in enumerate(decode(read_bytes(path))[0].split("\n"), 1):
+        text = decode(read_bytes(path))[0]
+        for number, line in enumerate(text.split("\n"), 1):
             if heading := re.match(r"\s*#\s*(\w+)(\[\d+\])?:", line):
                 values = groups.setdefault(heading[1].replace("SR_parm", "SRparm"), [])
             words = line.partition("#")[0].split()
@@ -143,4 +146,5 @@ def read_par(path: Path, is_the_source: bool) -> ParFile:
                 readable = False
             if not readable:
                 raise InputError(f"line {number} is not numbers. Run Stock Synthesis again.")
-    return ParFile(path.name, groups, is_the_source)
+    stated = re.search(r"Objective function value = (-?\d+\.?\d*(?:e[+-]\d+)?)", text[:200])
+    return ParFile(path.name, groups, is_the_source, float(stated[1]) if stated else None)

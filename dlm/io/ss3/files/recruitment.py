@@ -22,6 +22,8 @@ class Deviations:
     #: The four years of the bias-adjustment ramp, and its height.
     ramp: tuple[float, ...]
     given: dict[int, float]
+    #: The lambda of those between the main years and the forecast.
+    late_weight: float
 
 
 def read_deviations(tokens: Tokens, data: Data) -> Deviations:
@@ -30,12 +32,12 @@ def read_deviations(tokens: Tokens, data: Data) -> Deviations:
     start = max(tokens.integer("the first year of deviations"), earliest)
     end = min(tokens.integer("the last year of deviations"), data.last_year)
     phase = tokens.number("the phase of deviations")
-    early_start, early_phase, late_phase, given = 0, -4.0, 0.0, {}
+    early_start, early_phase, late_phase, late_weight, given = 0, -4.0, 0.0, 1.0, {}
     ramp: tuple[float, ...] = (data.first_year - 1000, earliest, end, data.last_year + 1, 1.0)
     if tokens.integer("whether advanced options follow", 0, 1):
         early_start = tokens.integer("the first year of early deviations")
         early_phase, late_phase = tokens.row("the phases of deviations", 2).values
-        tokens.skip("the lambda of late deviations", Unused.OBJECTIVE)
+        late_weight = tokens.number("the lambda of late deviations")
         ramp = tokens.row("the bias adjustment", 5).values
         cycle = tokens.option("a cycle in recruitment", (0,), readable=range(100))
         tokens.skip("the limits of deviations", Unused.SEARCH, 2)
@@ -47,7 +49,7 @@ def read_deviations(tokens: Tokens, data: Data) -> Deviations:
     early_start = start if not early_start else early_start + start * (early_start < 0)
     early = range(max(early_start, earliest), start)
     phases = (early_phase, phase, late_phase)
-    return Deviations(kind, place, early, range(start, end + 1), phases, ramp, given)
+    return Deviations(kind, place, early, range(start, end + 1), phases, ramp, given, late_weight)
 
 
 def log_multipliers(
@@ -77,7 +79,7 @@ def log_multipliers(
             if year >= setup.main.stop and not has_late:
                 continue
             adjusted = setup.kind and (phase >= 0 or year in setup.given)
-            fraction = _bias_fraction(setup.ramp, year, last_year) if adjusted else 0.0
+            fraction = bias_fraction(setup.ramp, year, last_year) if adjusted else 0.0
             multipliers[year] = value - fraction * sigma_r**2 / 2
     if setup.kind and not has_late and any(setup.main.stop <= y <= last_year for y in setup.given):
         # Stock Synthesis would apply its bias adjustment, and not the deviation itself.
@@ -88,7 +90,7 @@ def log_multipliers(
     return {year: value for year, value in multipliers.items() if value}
 
 
-def _bias_fraction(ramp: tuple[float, ...], year: int, last_year: int) -> float:
+def bias_fraction(ramp: tuple[float, ...], year: int, last_year: int) -> float:
     rise, top, fall, end, height = ramp
     if height in (-1, -2, -3):
         return float(height == -1 or (height == -2 and year <= last_year))

@@ -14,7 +14,6 @@ from dlm.io.ss3.files.blocks import Blocks, value_in
 from dlm.io.ss3.files.data import Data
 from dlm.io.ss3.files.parameters import Line, LineReader, ParFile
 from dlm.io.ss3.files.tokens import Row, Tokens, whole
-from dlm.io.ss3.files.unused import Unused
 
 #: The number of parameters of each supported pattern. Size pattern 10 is read but does nothing.
 _SIZE_PATTERNS = {0: 0, 1: 2, 5: 2, 10: 0, 11: 2, 15: 0, 24: 6}
@@ -43,6 +42,14 @@ class Selectivities:
     data: Data
     size: list[Pattern]
     age: list[Pattern]
+    #: The lines of Dirichlet-multinomials, which the control file keeps with these.
+    composition_lines: list[Line]
+
+    def shape_of(self, patterns: list[Pattern], fleet: int) -> Pattern:
+        """The pattern that a fleet has or mirrors."""
+        pattern = patterns[fleet]
+        mirrors = pattern.code in (5, 15)
+        return self.shape_of(patterns, self._mirrored(pattern, fleet)) if mirrors else pattern
 
     def curve(self, fleet: int, year: int) -> dict[str, Any]:
         """The arguments of a `Curve` for a fleet, by its position."""
@@ -161,10 +168,12 @@ def read_selectivities(
                 lines.long("selparm", name.format(count + number + 1), blocks_allowed=True)
             if pattern.code not in known:
                 pattern.code = 0
-    for _ in range(data.composition_parameters):
-        lines.skip("selparm", "the weight of compositions", Unused.LEFT_OUT)
+    weights = [
+        lines.long("selparm", "the weight of compositions")
+        for _ in range(data.composition_parameters)
+    ]
     blocks.read_lines(lines, "selparm")
-    return Selectivities(data, patterns["size"], patterns["age"])
+    return Selectivities(data, patterns["size"], patterns["age"], weights)
 
 
 def _read_pattern(tokens: Tokens, kind: str, fleet: str, known: dict[int, int]) -> Pattern:
