@@ -49,7 +49,9 @@ def test_a_study_that_is_too_long_for_ci_runs_one_of_its_scenarios(name):
     assert result.stdout == "0\n", result.stderr
 
 
-@pytest.mark.parametrize("name", ["data_moderate_buffers", "halibut_spr", *ONE_CELL])
+@pytest.mark.parametrize(
+    "name", ["data_moderate_buffers", "halibut_spr", "quillback_rebuilding", *ONE_CELL]
+)
 def test_the_results_kept_for_a_study_cover_every_published_value(name):
     home, keys = REAL_STOCKS.with_name(name), ["table", "row", "column"]
     kept, published = (
