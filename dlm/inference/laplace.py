@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from dlm.inference import mode as optimiser
 from dlm.inference.importance.weights import effective_size, normalise
 from dlm.inference.run import Run
 from dlm.inference.sample import Sample
-from dlm.inference.target import CAUSE, LOG_LIKELIHOOD, Smooth
+from dlm.inference.target import CAUSE, LOG_LIKELIHOOD, Restarts, Smooth
 
 #: For a small and for a large posterior.
 _PRIOR_DRAWS = (4000, 200)
@@ -27,6 +27,10 @@ _FIRST_VARIANCE = 0.5
 _RETREATS = (0.05, 0.3)
 #: Searches whose costs differ by less than this have found the same peak, or one as good.
 SAME_PEAK = 0.01
+#: Restarts take these in turn: whether to leave from the start or the best peak, and how far.
+_JUMPS = ((True, 0.3), (False, 0.03), (False, 0.3), (False, 0.1))
+#: No search beyond the least number starts after this many.
+_EVALUATIONS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +106,14 @@ def find_mode(smooth: Smooth, earlier: NamedMode | None = None) -> NamedMode:
             again = optimiser.find_mode(cost, smooth.feasible(mode.point, margin))
             mode = again if again.cost < mode.cost + optimiser.TOLERANCE else mode
     searches = [mode]
-    for number in range(0 if earlier else smooth.restarts(bool(mode.problems))):
-        with suppress(InputError):  # no feasible point is near
-            near = smooth.jittered(mode.point if number % 2 else start)
-            searches.append(optimiser.find_mode(cost, smooth.feasible(near)))
-        searches.sort(key=lambda end: end.cost + SAME_PEAK * bool(end.problems))
-        mode = searches[0]
+    while not earlier and _searches_on(searches, smooth.restarts(bool(mode.problems)), evaluations):
+        is_fresh, reach = _JUMPS[(len(searches) - 1) % len(_JUMPS)]
+        try:
+            near = smooth.feasible(smooth.jittered(start if is_fresh else mode.point, reach))
+        except InputError:  # no feasible point is near
+            break
+        searches.append(_search_again(cost, near, mode, searches))
+        mode = min(searches, key=_rank)
     first_centre = centre
     if not mode.problems:
         centre = smooth.centre(mode.covariance.diagonal())
@@ -120,7 +126,38 @@ def find_mode(smooth: Smooth, earlier: NamedMode | None = None) -> NamedMode:
             mode = optimiser.find_mode(cost, point, mode.covariance)
     if mode.problems:  # it may have stopped at the edge of feasibility, where rounding decides
         mode = replace(mode, point=smooth.feasible(mode.point, margin=1e-6))
-    return NamedMode(smooth.names, mode, evaluations, centre, tuple(searches))
+    return NamedMode(smooth.names, mode, evaluations, centre, tuple(sorted(searches, key=_rank)))
+
+
+def _rank(end: optimiser.Mode) -> float:
+    return end.cost + SAME_PEAK * bool(end.problems)
+
+
+def _searches_on(searches: list[optimiser.Mode], restarts: Restarts, evaluations: int) -> bool:
+    """A rough surface gets more searches: the least number again for each peak that is found."""
+    if len(searches) <= restarts.least or not restarts.may_extend:
+        return len(searches) <= restarts.least
+    lowest = min(map(_rank, searches))
+    since = (
+        len(searches)
+        - 1
+        - next(i for i, end in enumerate(searches) if _rank(end) < lowest + SAME_PEAK)
+    )
+    peaks = 1 + (np.diff(sorted(end.cost for end in searches)) > SAME_PEAK).sum()
+    return bool(since < restarts.least * peaks and evaluations < _EVALUATIONS)
+
+
+def _search_again(
+    cost_fn: optimiser.CostFn, start: Floats, best: optimiser.Mode, earlier: list[optimiser.Mode]
+) -> optimiser.Mode:
+    """Where a search ends. One that returns to an earlier peak is spared the Hessian."""
+    if best.problems:
+        return optimiser.find_mode(cost_fn, start)
+    point, inverse = optimiser.descend(cost_fn, start, best.covariance)
+    for peak in earlier:
+        if not peak.problems and np.abs(point - peak.point).max() < optimiser.TOLERANCE:
+            return peak
+    return optimiser.find_mode(cost_fn, point, inverse)
 
 
 def _with_known(mode: optimiser.Mode, known: list[int]) -> optimiser.Mode:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -43,6 +43,12 @@ class StandardNormal:
         return -0.5 * (squares + self.dimension * math.log(2 * math.pi))
 
 
+class Restarts(NamedTuple):
+    least: int
+    #: Whether more may follow, if they find several peaks.
+    may_extend: bool
+
+
 class Smooth(Protocol):
     """A posterior over standard normal scores, with its gradient. Points are (score, draw)."""
 
@@ -74,11 +80,11 @@ class Smooth(Protocol):
     def start(self) -> Floats:
         """A feasible point."""
 
-    def restarts(self, failed: bool) -> int:
+    def restarts(self, failed: bool) -> Restarts:
         """How many more searches for the mode follow the first."""
 
-    def jittered(self, scores: Floats) -> Floats:
-        """A random point about this one, from which to search again."""
+    def jittered(self, scores: Floats, reach: float) -> Floats:
+        """A random point to search from: its deviations are new, and the rest move by this sd."""
 
     def pinned(self, scores: Floats) -> list[int]:
         """The scores of a mode that lie at a bound, and so are taken as known."""

@@ -13,6 +13,7 @@ import numpy as np
 from dlm.common.arrays import Floats
 from dlm.common.errors import list_names
 from dlm.inference.laplace import SAME_PEAK, NamedMode, one_thread
+from dlm.inference.target import Restarts
 from dlm.models.machinery.posterior import Posterior
 from dlm.models.machinery.target import Scores
 from dlm.priors.base import Prior
@@ -78,8 +79,8 @@ class ModeScores(Scores):
             )
         return (value, gradient) if math.isfinite(value + gradient.sum()) else (-np.inf, 0 * scores)
 
-    def restarts(self, failed: bool) -> int:
-        return self._restarts if self._is_told else super().restarts(failed)
+    def restarts(self, failed: bool) -> Restarts:
+        return Restarts(self._restarts, False) if self._is_told else super().restarts(failed)
 
     def pinned(self, scores: Floats) -> list[int]:
         priors, found = list(self._posterior.free.values()), []

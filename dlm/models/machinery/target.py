@@ -16,7 +16,7 @@ from dlm.common.arrays import Floats, Values, Vector, join_draws
 from dlm.common.errors import InputError
 from dlm.dynamics.population import CATCH_FACTOR, Gradient
 from dlm.inference.markov.sampling import likely_points
-from dlm.inference.target import LOG_LIKELIHOOD, DensityFn, StandardNormal, Target
+from dlm.inference.target import LOG_LIKELIHOOD, DensityFn, Restarts, StandardNormal, Target
 from dlm.likelihoods.composition_density import NO_COMPOSITIONS
 from dlm.likelihoods.compositions import CompositionLikelihood
 from dlm.likelihoods.index_density import NO_INDICES
@@ -29,8 +29,6 @@ from dlm.priors.base import Prior
 _STEP = 1e-5
 #: A search starts no further into a prior's tail than this score.
 _FURTHEST_START = 3.0
-#: The sd of the change in each parameter's score from which a search starts again.
-_JITTER = 0.3
 #: How many more searches follow one that fails.
 _RESTARTS_IF_FAILED = 3
 
@@ -180,13 +178,15 @@ class Scores:
                 )
         return point
 
-    def restarts(self, failed: bool) -> int:
-        return max(self._restarts, _RESTARTS_IF_FAILED * (failed and self.is_large))
+    def restarts(self, failed: bool) -> Restarts:
+        least = max(self._restarts, _RESTARTS_IF_FAILED * (failed and self.is_large))
+        return Restarts(least, may_extend=self._restarts > 0)
 
-    def jittered(self, scores: Floats) -> Floats:
+    def jittered(self, scores: Floats, reach: float) -> Floats:
         count = len(self._posterior.free)
         moved = scores[:count].clip(-_FURTHEST_START, _FURTHEST_START)
-        return np.append(moved + _JITTER * self._rng.standard_normal(count), scores[count:])
+        normals = self._rng.standard_normal(len(scores))
+        return np.append(moved + reach * normals[:count], normals[count:])
 
     def pinned(self, scores: Floats) -> list[int]:
         return []
