@@ -27,10 +27,13 @@ _FIRST_VARIANCE = 0.5
 _RETREATS = (0.05, 0.3)
 #: Searches whose costs differ by less than this have found the same peak, or one as good.
 SAME_PEAK = 0.01
-#: Restarts take these in turn: whether to leave from the start or the best peak, and how far.
-_JUMPS = ((True, 0.3), (False, 0.03), (False, 0.3), (False, 0.1))
+#: Restarts take these in turn: whether to leave from the start or the best peak, how far, and
+#: whether to draw a new size for the stock.
+_JUMPS = ((True, 0.3, True), (False, 0.03, False), (False, 0.2, True), (False, 0.1, False))
 #: No search beyond the least number starts after this many.
-_EVALUATIONS = 2000
+_EVALUATIONS = 3000
+#: A restart need only tell its peak from others, and short steps keep it from leaping over one.
+_ROUGHLY, _SHORT_STEP = 0.1, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +110,14 @@ def find_mode(smooth: Smooth, earlier: NamedMode | None = None) -> NamedMode:
             mode = again if again.cost < mode.cost + optimiser.TOLERANCE else mode
     searches = [mode]
     while not earlier and _searches_on(searches, smooth.restarts(bool(mode.problems)), evaluations):
-        is_fresh, reach = _JUMPS[(len(searches) - 1) % len(_JUMPS)]
+        is_fresh, reach, resized = _JUMPS[(len(searches) - 1) % len(_JUMPS)]
         try:
-            near = smooth.feasible(smooth.jittered(start if is_fresh else mode.point, reach))
+            near = smooth.feasible(
+                smooth.jittered(start if is_fresh else mode.point, reach, resized)
+            )
         except InputError:  # no feasible point is near
             break
-        searches.append(_search_again(cost, near, mode, searches))
+        searches.append(_search_again(cost, near, mode))
         mode = min(searches, key=_rank)
     first_centre = centre
     if not mode.problems:
@@ -147,25 +152,25 @@ def _searches_on(searches: list[optimiser.Mode], restarts: Restarts, evaluations
     return bool(since < restarts.least * peaks and evaluations < _EVALUATIONS)
 
 
-def _search_again(
-    cost_fn: optimiser.CostFn, start: Floats, best: optimiser.Mode, earlier: list[optimiser.Mode]
-) -> optimiser.Mode:
-    """Where a search ends. One that returns to an earlier peak is spared the Hessian."""
+def _search_again(cost_fn: optimiser.CostFn, start: Floats, best: optimiser.Mode) -> optimiser.Mode:
+    """Where a search ends. Only one that beats the best is given its Hessian."""
     if best.problems:
         return optimiser.find_mode(cost_fn, start)
-    point, inverse = optimiser.descend(cost_fn, start, best.covariance)
-    for peak in earlier:
-        if not peak.problems and np.abs(point - peak.point).max() < optimiser.TOLERANCE:
-            return peak
-    return optimiser.find_mode(cost_fn, point, inverse)
+    point, inverse = optimiser.descend(cost_fn, start, best.covariance, _ROUGHLY, _SHORT_STEP)
+    end = optimiser.with_point(cost_fn, point, replace(best, covariance=inverse))
+    if end.cost < best.cost - SAME_PEAK**2:
+        return optimiser.find_mode(cost_fn, point, inverse)
+    return replace(
+        end, cost=max(end.cost, best.cost), distance=end.distance * (end.distance > _ROUGHLY)
+    )
 
 
-def _with_known(mode: optimiser.Mode, known: list[int]) -> optimiser.Mode:
-    """The mode with its covariance given some scores, which keep just enough to be factorised."""
-    if not known:
+def _with_known(mode: optimiser.Mode, known: Floats) -> optimiser.Mode:
+    """The mode with its covariance given some directions, which keep enough to be factorised."""
+    if not len(known):
         return mode
-    given = mode.covariance[known]
-    explained = given.T @ np.linalg.solve(given[:, known], given)
+    given = known @ mode.covariance
+    explained = given.T @ np.linalg.solve(given @ known.T, given)
     return replace(mode, covariance=mode.covariance - (1 - 1e-8) * explained)
 
 

@@ -61,15 +61,24 @@ def find_mode(cost_fn: CostFn, start: Floats, covariance: Floats | None = None) 
     return mode
 
 
-def descend(cost_fn: CostFn, point: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """BFGS with a backtracking search. Returns the point and the updated inverse Hessian."""
+def descend(
+    cost_fn: CostFn,
+    point: Floats,
+    covariance: Floats,
+    tolerance: float = TOLERANCE,
+    reach: float = 1.0,
+) -> tuple[Floats, Floats]:
+    """BFGS with a backtracking search. Returns the point and the updated inverse Hessian.
+
+    No step changes a score by more than `reach`.
+    """
     inverse, (cost, gradient) = covariance.copy(), cost_fn(point)
     for _ in range(_ITERATIONS):
         direction = -inverse @ gradient
         slope = float(gradient @ direction)
-        if not -slope > (0.1 * TOLERANCE) ** 2:
+        if not -slope > (0.1 * tolerance) ** 2:
             break
-        length = min(1.0, 1 / np.abs(direction).max())
+        length = min(1.0, reach / np.abs(direction).max())
         for _ in range(40):
             new_cost, new_gradient = cost_fn(point + length * direction)
             if new_cost <= cost + 1e-4 * length * slope + 1e-13 * abs(cost):

@@ -83,11 +83,14 @@ class Smooth(Protocol):
     def restarts(self, failed: bool) -> Restarts:
         """How many more searches for the mode follow the first."""
 
-    def jittered(self, scores: Floats, reach: float) -> Floats:
-        """A random point to search from: its deviations are new, and the rest move by this sd."""
+    def jittered(self, scores: Floats, reach: float, resized: bool) -> Floats:
+        """A random point to search from: its deviations are new, and the rest move by this sd.
 
-    def pinned(self, scores: Floats) -> list[int]:
-        """The scores of a mode that lie at a bound, and so are taken as known."""
+        If `resized`, the parameter that sets the model's scale moves to where data can inform it.
+        """
+
+    def pinned(self, scores: Floats) -> Floats:
+        """The directions, as rows, in which a mode is held by a bound or a constraint."""
 
     def feasible(self, scores: Floats, margin: float = 0.0) -> Floats:
         """A feasible point near this one, at least `margin` further inside."""

@@ -33,7 +33,7 @@ class CatchLength(CatchAtAge):
 
     method: ClassVar[str] = "catch_length"
     label: ClassVar[str] = "Catch-and-length"
-    _restarts: ClassVar[int] = 4
+    _restarts: ClassVar[int] = 8
 
     initial_deviations: bool = False
     weighting: Weighting = "francis"

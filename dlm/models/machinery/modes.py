@@ -23,12 +23,10 @@ from dlm.priors.distributions import Beta, LogNormal, LogUniform, Normal, Unifor
 _SOFT_BOUND = 1e-3
 #: A parameter is at a bound if it is nearer than this share of its range.
 _AT_BOUND = 1e-3
-#: The precision of the scaled sum of deviations that must sum to zero.
-_CONSTRAINT = 1e6
 _STEP = 1e-5
 #: Another peak matters if its cost is within this of the lowest, and it moves the OFL this much.
 _RIVAL_COST, _RIVAL_OFL = 2.0, 0.1
-_RESTARTS_FOR_MLE = 4
+_RESTARTS_FOR_MLE = 8
 
 
 class ModeScores(Scores):
@@ -53,15 +51,18 @@ class ModeScores(Scores):
         self._curved = {
             i: priors[i] for i in self._bounded if not isinstance(priors[i], Uniform | LogUniform)
         }
-        self._sums = []
+        sums = []
         for name, declared in posterior.deviations.items():
             if declared.zero_sum:
-                self._sums.append(direction := np.zeros(len(self.names)))
+                sums.append(direction := np.zeros(len(self.names)))
                 members = np.isin(declared.labels, declared.zero_sum)
                 self._vector.unpack(direction)[name][:] = members / math.sqrt(members.sum())
+        self._sums = np.reshape(sums, (-1, len(self.names)))
 
     def log_density(self, scores: Floats, centre: Floats | None = None) -> tuple[float, Floats]:
-        value, gradient = super().log_density(scores, centre)
+        # The model sees deviations less their mean, which the search is left to bring to zero.
+        excess = self._sums @ (scores if centre is None else scores - centre)
+        value, gradient = super().log_density(scores - excess @ self._sums, centre)
         if value == -np.inf:
             return value, gradient
         if self._bounded:
@@ -71,18 +72,18 @@ class ModeScores(Scores):
         for i, prior in self._curved.items():
             below, at, above = _penalty(prior, scores[i] + _STEP * np.array([-1, 0, 1]))
             value, gradient[i] = value - at, gradient[i] - (above - below) / (2 * _STEP)
-        for direction in self._sums:
-            excess = float(direction @ (scores if centre is None else scores - centre))
-            value, gradient = (
-                value - _CONSTRAINT * excess**2 / 2,
-                gradient - _CONSTRAINT * excess * direction,
-            )
+        if len(excess):
+            value -= float(excess @ excess) / 2
+            gradient -= (self._sums @ gradient + excess) @ self._sums
         return (value, gradient) if math.isfinite(value + gradient.sum()) else (-np.inf, 0 * scores)
 
     def restarts(self, failed: bool) -> Restarts:
         return Restarts(self._restarts, False) if self._is_told else super().restarts(failed)
 
-    def pinned(self, scores: Floats) -> list[int]:
+    def pinned(self, scores: Floats) -> Floats:
+        return np.vstack([np.eye(len(scores))[self._at_bounds(scores)], self._sums])
+
+    def _at_bounds(self, scores: Floats) -> list[int]:
         priors, found = list(self._posterior.free.values()), []
         for i in self._bounded:
             with np.errstate(all="ignore"):
@@ -153,7 +154,7 @@ class ModeScores(Scores):
         }
 
     def _poorly_estimated(self, found: NamedMode) -> list[str]:
-        bound = [self.names[i] for i in self.pinned(found.mode.point)]
+        bound = [self.names[i] for i in self._at_bounds(found.mode.point)]
         flat = [self.names[i] for i in self._bounded if found.mode.covariance[i, i] > 1]
         return [
             *[

@@ -29,6 +29,8 @@ from dlm.priors.base import Prior
 _STEP = 1e-5
 #: A search starts no further into a prior's tail than this score.
 _FURTHEST_START = 3.0
+#: A restart with a new size begins at a final depletion in this range.
+_TELLING_DEPLETION = (0.15, 0.8)
 #: How many more searches follow one that fails.
 _RESTARTS_IF_FAILED = 3
 
@@ -182,14 +184,28 @@ class Scores:
         least = max(self._restarts, _RESTARTS_IF_FAILED * (failed and self.is_large))
         return Restarts(least, may_extend=self._restarts > 0)
 
-    def jittered(self, scores: Floats, reach: float) -> Floats:
+    def jittered(self, scores: Floats, reach: float, resized: bool) -> Floats:
         count = len(self._posterior.free)
         moved = scores[:count].clip(-_FURTHEST_START, _FURTHEST_START)
         normals = self._rng.standard_normal(len(scores))
-        return np.append(moved + reach * normals[:count], normals[count:])
+        point = np.append(moved + reach * normals[:count], normals[count:])
+        if resized and self._compiled and self._scale in self.names:
+            # The data cannot tell one very large stock from another, so a search there would stall.
+            wanted, low, high = (
+                self._rng.uniform(*_TELLING_DEPLETION),
+                -_FURTHEST_START,
+                _FURTHEST_START,
+            )
+            at, final = self.names.index(self._scale), self._compiled.abundance.start - 1
+            for _ in range(10):
+                point[at] = (low + high) / 2
+                is_small = not self._compiled.outputs(point)[1][final] > wanted
+                low, high = (point[at], high) if is_small else (low, point[at])
+            point[at] = high
+        return point
 
-    def pinned(self, scores: Floats) -> list[int]:
-        return []
+    def pinned(self, scores: Floats) -> Floats:
+        return np.empty((0, len(scores)))
 
     def feasible(self, scores: Floats, margin: float = 0.0) -> Floats:
         """A larger stock supplies any catch. Without one, the way leads to a feasible draw."""
