@@ -11,10 +11,15 @@ from dlm.common.arrays import Bools, Floats, Values
 Item = TypeVar("Item")
 
 #: Entries of a compiled draw's outputs: 1 if it is feasible, unfished biomass, and the first of
-#: each year's depletion. What each index observation measures follows, then the compositions.
+#: each year's depletion. What each index observation measures follows, then the compositions,
+#: and then each year's total F if catch is eased.
 FEASIBLE, UNFISHED, DEPLETION = range(3)
 #: In a compiled draw's vector, the name of each year's true / reported catch.
 CATCH_FACTOR = "catch_factor"
+#: The standard normals behind that factor.
+CATCH_ERROR = "catch_error"
+#: The yearly series of fitted / reported catch, in a method that fits its catch.
+CATCH_RATIO = "catch_ratio"
 
 
 class Doubt(NamedTuple):

@@ -21,7 +21,8 @@ from dlm.dynamics.age_structured.fishing.history import Draws, History
 from dlm.dynamics.age_structured.fishing.solve import solve_r0
 from dlm.dynamics.age_structured.gradient.draw import Variation, inputs_at, r0_at
 from dlm.dynamics.age_structured.results import outcomes
-from dlm.dynamics.population import CATCH_FACTOR, Gradient, Population
+from dlm.dynamics.population import CATCH_FACTOR, CATCH_RATIO, Gradient, Population
+from dlm.likelihoods.catches import NO_CATCHES, CatchLikelihood
 from dlm.likelihoods.compositions import CompositionLikelihood
 from dlm.models import parameters as shared
 from dlm.models.ages import weighting
@@ -59,6 +60,9 @@ class CatchAtAge(AgeModel):
 
     Parameters
     ----------
+    catch_log_sd
+        As for `Model`. With Baranov's equation it also lets a stock near collapse be fitted, for
+        which 0.05 serves. The yearly `catch_ratio` is then fitted / reported catch.
     recruitment_sd
         The sd of log recruitment about the Beverton-Holt curve, or 0 for no deviations.
     recruitment_autocorrelation
@@ -129,8 +133,11 @@ class CatchAtAge(AgeModel):
             if "ofl" in draws
             else join_draws([self._of_draw(run) for run in self._runs(draws, catch)])
         )
+        series = (*outcomes.SERIES, *[CATCH_RATIO] * bool(self._catch_errors))
+        if self._catch_errors and "ofl" not in draws:
+            found[_YEARLY + CATCH_RATIO] = self._catch_ratio(draws, found[_YEARLY + "f"])
         return self._population(
-            draws, catch, found, lambda: {name: found[_YEARLY + name] for name in outcomes.SERIES},
+            draws, catch, found, lambda: {name: found[_YEARLY + name] for name in series},
             abundance=found["abundance"],
             compositions=lambda: self._compositions(draws),
             infeasible={"the stock cannot supply the catch": ~(found["ofl"] > 0)},
@@ -163,9 +170,6 @@ class CatchAtAge(AgeModel):
         )  # fmt: skip
 
     def check(self) -> list[str]:
-        for name in ("catch_log_sd", "catch_multiplier"):
-            if getattr(self, name):
-                raise InputError(f"{self.label} takes no {name}. Remove it, or use XSSS.")
         if not self.stock.compositions:
             raise InputError(
                 f"{self.label} needs ages or lengths. Add them to the data, or use XSSS."
@@ -247,7 +251,16 @@ class CatchAtAge(AgeModel):
     @functools.cached_property
     def _structure(self) -> AgeStructure:
         timings = {key: settings.timing for key, settings in self._sampling.items()}
-        return self._lay_out(self.stock, self.surveys, with_samples=True, timings=timings)
+        structure = self._lay_out(self.stock, self.surveys, with_samples=True, timings=timings)
+        if self._catch_likelihood is None:
+            return structure
+        history = structure.history._replace(eased=self._catch_log_sds > 0)
+        return dataclasses.replace(structure, history=history)
+
+    @functools.cached_property
+    def _catch_likelihood(self) -> CatchLikelihood | None:
+        is_eased = self._catch_errors and self.catch_equation == "baranov"
+        return CatchLikelihood(self._catch_log_sds, self._max_f) if is_eased else None
 
     @functools.cached_property
     def _selectivity(self) -> tuple[list[EstimatedCurve], dict[str, Unknown]]:
@@ -256,14 +269,19 @@ class CatchAtAge(AgeModel):
     @functools.cached_property
     def _own(self) -> tuple[Vector, Gradient]:
         """Every draw has its own schedules and recruitment, so batches use the compiled form."""
-        vector = vector_of(self.parameters(), len(self.stock.years))
+        vector = vector_of(self.parameters() | self._catch_errors, len(self.stock.years))
         return vector, CatchAtAge.gradient(self, vector)
 
     def _vectors(self, draws: Values) -> Floats:
         size = len(draws["M"])
-        return self._own[0].pack(
-            {**draws, CATCH_FACTOR: np.ones((len(self.stock.years), size))}, size
-        )
+        factor = self._posterior.catch_factor(draws) * np.ones(size)
+        return self._own[0].pack({**draws, CATCH_FACTOR: factor}, size)
+
+    def _catch_ratio(self, draws: Values, f: Floats) -> Floats:
+        """Fitted / reported catch. Like `f`, it has no value in the last year."""
+        eased = self._catch_likelihood
+        taken = eased._shares_taken(f[:-1]) if eased else 1.0
+        return np.vstack([self._posterior.catch_factor(draws) * taken, f[-1]])
 
     def _runs(
         self, draws: Values, catch: Floats
@@ -290,16 +308,15 @@ class CatchAtAge(AgeModel):
         }
 
     def _compositions(self, draws: Values) -> Floats:
-        vector, gradient = self._own
+        (vector, gradient), eased = self._own, self._catch_likelihood
         compiled = Compiled(
             gradient, vector, self.stock, plain=list(vector.lengths),
+            catch_log_sds=self._catch_log_sds, catch_data=eased._data if eased else NO_CATCHES,
             composition_data=self._composition_likelihood._data(vector),
         )  # fmt: skip
         found = [compiled.outputs(x) for x in self._vectors(draws)]
         blanks = np.array([1.0 if value > -np.inf else np.nan for value, _ in found])
-        return np.asarray(
-            blanks * np.column_stack([y[compiled.abundance.stop :] for _, y in found])
-        )
+        return np.asarray(blanks * np.column_stack([y[compiled.compositions] for _, y in found]))
 
     def _middling_r0(self) -> float:
         given = (self.M, self.M_male or self.M, self.steepness)

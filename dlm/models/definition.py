@@ -9,10 +9,13 @@ from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
 from typing import ClassVar
 
+import numpy as np
+
 from dlm.advice.outlook import Projection
 from dlm.common.arrays import Floats, Values, Vector
 from dlm.common.records import CHECKED_BY_OWNER, NonNegative, Record, is_required
-from dlm.dynamics.population import Gradient, Population
+from dlm.dynamics.population import CATCH_ERROR, Gradient, Population
+from dlm.likelihoods.catches import CatchLikelihood
 from dlm.models.parameters import CATCH_MULTIPLIER, Deviations, Unknown, parameter, prior_fields
 from dlm.priors.base import Prior
 from dlm.priors.parameters import PriorLike
@@ -84,6 +87,24 @@ class Definition(Record, ABC):
     @property
     def _category(self) -> int | None:
         """The stock category, if it is not the one that the kinds of data imply."""
+        return None
+
+    @property
+    def _catch_log_sds(self) -> Floats:
+        """By year."""
+        given, years = self.catch_log_sd, self.stock.years.tolist()
+        if isinstance(given, Mapping):
+            return np.array([given.get(year, 0.0) for year in years], dtype=float)
+        return np.full(len(years), float(given or 0.0))
+
+    @property
+    def _catch_errors(self) -> dict[str, Deviations]:
+        errors = Deviations("catch_year", self.stock.years.tolist())
+        return {CATCH_ERROR: errors} if self._catch_log_sds.any() else {}
+
+    @property
+    def _catch_likelihood(self) -> CatchLikelihood | None:
+        """For a method whose catch gives way at a high F."""
         return None
 
     @property

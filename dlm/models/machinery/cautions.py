@@ -8,9 +8,11 @@ import numpy as np
 from dlm.common.arrays import select_draws
 from dlm.common.errors import InputError, list_names, list_years
 from dlm.dynamics import deviations
+from dlm.dynamics.population import CATCH_RATIO
 from dlm.inference.options import AT_MODE
 from dlm.inference.run import NoFeasibleDrawError, Run
 from dlm.inference.sample import Sample
+from dlm.likelihoods.catches import TAPER
 from dlm.likelihoods.runs import FEWEST_VALUES, runs_and_probability
 from dlm.models.machinery.posterior import Posterior
 
@@ -25,6 +27,8 @@ _LOST_AT_EDGE = 0.05
 _FALSE_ALARMS = 0.05
 _DRAWS_FOR_RESIDUALS = 64
 _NEGLIGIBLE_RESIDUALS = 0.02
+#: A fitted catch that is this many of its sds from the reported one calls for a caution.
+_STRAY_CATCH = 2.0
 _REMEDIES = {
     "mc": 'Try engine "ais" with the default scheme.',
     "ais": "Raise max_evaluations, or check that the priors and the data do not conflict.",
@@ -36,6 +40,10 @@ _REMEDIES = {
 _REMEDIES_IF_LARGE = {"mcmc": "Raise draws and tune."} | dict.fromkeys(
     AT_MODE, "Try other starting curves, or fix a parameter that the data cannot inform."
 )
+_REMEDY_IF_COLLAPSED = (
+    "F is very high in some years, where an exact catch is hard to fit. Add catch_log_sd = 0.05."
+)
+_VERY_HIGH_F = 1.0
 
 
 def check_catch_error(posterior: Posterior) -> None:
@@ -70,7 +78,8 @@ def of_inputs(posterior: Posterior) -> list[str]:
             f"means, add catch_multiplier = {1 / mean_factor:.2f}."
         )
     # A likelihood of the user's own may observe anything.
-    is_known = all(p in (posterior.indices, posterior.compositions) for p in posterior.likelihoods)
+    known = (posterior.indices, posterior.compositions, posterior.catches)
+    is_known = all(part in known for part in posterior.likelihoods)
     if posterior.indices:
         found += posterior.indices._cautions()
     elif stock.indices and is_known:
@@ -87,6 +96,8 @@ def of_run(posterior: Posterior, engine: str, run: Run) -> list[str]:
         remedy = (
             _REMEDIES | (_REMEDIES_IF_LARGE if posterior.is_large or posterior.has_states else {})
         )[engine]
+        if _is_collapsed_with_exact_catch(posterior, run.sample):
+            remedy = _REMEDY_IF_COLLAPSED
         found.append(f"The fit did not converge: {'; '.join(run.problems)}. {remedy}")
     feasible = run.diagnostics["feasible_fraction"]
     if feasible < _LOW_FEASIBLE_FRACTION and not posterior.is_large:
@@ -111,9 +122,51 @@ def of_run(posterior: Posterior, engine: str, run: Run) -> list[str]:
             'cuts off its tails. Use engine "mcmc" for advice.'
         )
     found += _need_for_process_error(posterior, run.sample)
+    found += _of_fitted_catch(posterior, run.sample)
     for number, doubt in enumerate(posterior.doubts):
         if (share := run.sample.mean(run.sample.values[f"doubt_{number}"])) > doubt.tolerated:
             found.append(f"In {share:.0%} of the posterior, {doubt.text}")
+    return found
+
+
+def _is_collapsed_with_exact_catch(posterior: Posterior, sample: Sample) -> bool:
+    is_baranov = getattr(posterior.model, "catch_equation", None) == "baranov"
+    if posterior.catches or not (posterior.compositions and is_baranov):
+        return False
+    f = posterior.trajectories(sample.values).get("f", ())
+    return any(sample.median(year) > _VERY_HIGH_F for year in f[:-1])
+
+
+def _of_fitted_catch(posterior: Posterior, sample: Sample) -> list[str]:
+    """For a method that fits its catch: where it departs from the reports, or F nears its limit."""
+    stock, sds, found = posterior.model.stock, posterior.catch_log_sds, []
+    fitted = (sds > 0) & (stock.total_catch > 0)
+    if not (posterior.compositions and fitted.any()):
+        return []
+    yearly, years = posterior.trajectories(sample.values), stock.years[fitted]
+    if CATCH_RATIO not in yearly:
+        return []
+    ratios = yearly[CATCH_RATIO][:-1][fitted] / sample.values.get("catch_multiplier", 1.0)
+    ratio = np.apply_along_axis(sample.median, 1, ratios)
+    residuals = np.log(ratio) / sds[fitted]
+    stray = np.abs(residuals) > _STRAY_CATCH
+    if not stray.any() and abs(residuals.sum()) > _STRAY_CATCH * np.sqrt(len(years)):
+        stray = residuals * residuals.sum() > 0
+    if stray.any():
+        worst = np.abs(residuals * stray).argmax()
+        found.append(
+            f"The fit did not take the reported catch in {list_years(years[stray].tolist())}: in "
+            f"{years[worst]} it took {ratio[worst]:.0%} of it. That is more error than "
+            "catch_log_sd allows, so the catches conflict with the other data. Check them, and "
+            "the selectivity."
+        )
+    if posterior.catches:
+        f = np.apply_along_axis(sample.median, 1, yearly["f"][:-1][fitted])
+        if (near := f > TAPER * (limit := posterior.catches._data.max_f)).any():
+            found.append(
+                f"F is near max_f, {limit:g}, in {list_years(years[near].tolist())}, so that limit "
+                "holds the stock up. Fit again with a higher max_f, to see how much it matters."
+            )
     return found
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from dlm.common.arrays import Floats, Ints, Vector
 from dlm.common.compiled import allocating, for_types_of, inline, kernel, step
-from dlm.dynamics.population import CATCH_FACTOR, DEPLETION, FEASIBLE, Gradient
+from dlm.dynamics.population import CATCH_ERROR, CATCH_FACTOR, DEPLETION, FEASIBLE, Gradient
 from dlm.dynamics.vector_math import dot
 from dlm.inference.target import DensityFn
-from dlm.likelihoods import composition_density, index_density
+from dlm.likelihoods import catches, composition_density, index_density
 from dlm.priors.base import Prior
 from dlm.priors.score_table import MAX_SCORE, REACH
 from dlm.stock.stock import Stock
@@ -59,6 +59,7 @@ class Compiled:
         catch_log_sds: Floats | float = 0.0,
         index_data: index_density.IndexData = index_density.NO_INDICES,
         composition_data: composition_density.CompositionData = composition_density.NO_COMPOSITIONS,
+        catch_data: catches.CatchData = catches.NO_CATCHES,
     ) -> None:
         places, template = vector.unpack(np.arange(vector.size)), np.zeros(vector.size)
         for name, value in fixed.items():
@@ -73,14 +74,17 @@ class Compiled:
             np.cumsum([0, *map(len, tables)], dtype=np.int64),
             np.ascontiguousarray(np.hstack([bounds, np.nextafter(bounds, bounds[:, ::-1])])),
             np.zeros(len(stock.years)) + catch_log_sds,
-            *map(vector.position, (CATCH_FACTOR, "catch_multiplier", "catch_error")),
+            *map(vector.position, (CATCH_FACTOR, "catch_multiplier", CATCH_ERROR)),
         )
         #: Where the outputs hold the abundance behind each index value, and the compositions.
         first = DEPLETION + len(stock.years) + 1
         self.abundance = slice(first, first + sum(map(len, stock.indices)))
-        self.size = self.abundance.stop + len(composition_data.pools)
+        self.compositions = slice(
+            self.abundance.stop, self.abundance.stop + len(composition_data.pools)
+        )
+        self.size = self.compositions.stop + len(catch_data.log_sds)
         self._dimension = len(mapping.positions)
-        self._parts = (mapping, gradient.data, index_data, composition_data, self.size)
+        self._parts = (mapping, gradient.data, index_data, composition_data, catch_data, self.size)
         self._functions = gradient.forward, gradient.backward
         self._link()
 
@@ -153,6 +157,7 @@ def _evaluate(
     data: Any,
     index_data: index_density.IndexData,
     composition_data: composition_density.CompositionData,
+    catch_data: catches.CatchData,
     size: int,
     frame: Floats,
     outputs: Floats,
@@ -171,12 +176,18 @@ def _evaluate(
     record = forward(x, data, y)
     if not y[FEASIBLE]:
         return -np.inf, gradient
-    first, end = DEPLETION + len(mapping.catch_log_sds) + 1, size - len(composition_data.pools)
+    rates = size - len(catch_data.log_sds)
+    first, end = DEPLETION + len(mapping.catch_log_sds) + 1, rates - len(composition_data.pools)
     log_q, room = np.empty((len(index_data.at), 2)), np.empty((index_density.ROWS, end - first))
     value = index_density.log_density(
         index_data, x, y[first:end], log_q, room, y_bar[first:end], x_bar
     )
-    value += composition_density.log_density(composition_data, x, y[end:], y_bar[end:], x_bar).sum()
+    value += composition_density.log_density(
+        composition_data, x, y[end:rates], y_bar[end:rates], x_bar
+    ).sum()
+    if rates < size:
+        errors, errors_bar = x[mapping.catch_error :], x_bar[mapping.catch_error :]
+        value += catches.log_density(catch_data, errors, y[rates:], errors_bar, y_bar[rates:])
     if not math.isnan(weight):
         for i in range(size):
             y_bar[i] = weight * y_bar[i] + (seeds[i] if len(seeds) else 0.0)

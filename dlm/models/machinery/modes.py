@@ -109,7 +109,7 @@ class ModeScores(Scores):
                 parts |= {
                     (f"{kind}s", f"{name} {kind}s"): x for (name, kind), x in by_source.items()
                 }
-            else:
+            elif part is not posterior.catches:
                 key = ("other data", "other data")
                 parts[key] = parts.get(key, 0.0) + float(np.ravel(part(population, values))[0])
         found: dict[str, float] = {}
@@ -126,6 +126,8 @@ class ModeScores(Scores):
             if self._profiled and declared.correction:  # as in Methot & Taylor (2011)
                 shares = 1 - shifts[name] / declared.correction
                 found[kind] += float(shares.sum()) * math.log(2 * declared.correction)
+        if posterior.catches:
+            found["catch error"] -= float(posterior.catches(population, values)[0])
         found["priors"] = float(costs[: len(posterior.free)].sum())
         return {"total": sum(found.values()), **found}, {s: -x for (_, s), x in parts.items()}
 

@@ -1,7 +1,6 @@
 """A method's parts joined into one posterior, which is evaluated for batches of draws."""
 
 import functools
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from dlm.advice.outlook import Outlook
 from dlm.advice.skill import record_of
 from dlm.common.arrays import Bools, Floats, Values, copied, join_draws, select_draws
 from dlm.common.errors import InputError, located
-from dlm.dynamics.population import Doubt, Population, worked_out
+from dlm.dynamics.population import CATCH_ERROR, Doubt, Population, worked_out
 from dlm.inference.options import AT_MODE
 from dlm.inference.sample import Sample
 from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
@@ -34,14 +33,15 @@ class Posterior:
 
     def __init__(self, model: Definition) -> None:
         self.model, years = model, model.stock.years
-        declared, sds = model.parameters(), model.catch_log_sd
-        if isinstance(sds, Mapping):
-            self.catch_log_sds = np.array([sds.get(int(year), 0.0) for year in years], dtype=float)
-        else:
-            self.catch_log_sds = np.full(len(years), float(sds or 0.0))
-        if self.catch_log_sds.any():
-            declared["catch_error"] = Deviations("catch_year", years.tolist())
+        declared, self.catch_log_sds = (
+            model.parameters() | model._catch_errors,
+            model._catch_log_sds,
+        )
+        #: A method that eases its catch needs this, whatever data a subclass fits.
+        self.catches = model._catch_likelihood
         self.likelihoods = tuple(model.likelihoods())
+        if self.catches:
+            self.likelihoods += (self.catches,)
         self.indices = next((p for p in self.likelihoods if isinstance(p, IndexLikelihood)), None)
         self.compositions = next(
             (p for p in self.likelihoods if isinstance(p, CompositionLikelihood)), None
@@ -139,10 +139,13 @@ class Posterior:
         return {**values, **free}
 
     def catch_factor(self, values: Values) -> Floats:
-        """True / reported catch: (year, draw), or (year, 1) where catch is known."""
+        """True / reported catch: (year, draw), or (year, 1) where catch is known.
+
+        An eased year takes less than this at a high F. Its population says how much.
+        """
         factor: Floats = np.ones(self._catch.shape)
-        if "catch_error" in values:
-            factor = np.exp(self.catch_log_sds[:, None] * values["catch_error"])
+        if CATCH_ERROR in values:
+            factor = np.exp(self.catch_log_sds[:, None] * values[CATCH_ERROR])
         return factor * values["catch_multiplier"] if "catch_multiplier" in values else factor
 
     def catch(self, values: Values) -> Floats:
@@ -165,7 +168,7 @@ class Posterior:
         """`evaluate`, given the values' population.
 
         `linearised` values bring their own results. They are never weighted, so their compositions
-        are spared.
+        and catches are spared.
         """
         size = next(iter(values.values())).shape[-1]
         with np.errstate(all="ignore"), located(self.model.label):
@@ -183,7 +186,7 @@ class Posterior:
                     q = np.exp(log_q[..., 0].T + np.sqrt(log_q[..., 1].T) * values[Q_ERROR])
                     names = (f"q[{index.name}]" for index in self.model.stock.indices)
                     total, drawn = total + density, dict(zip(names, q, strict=True))
-                elif not (linearised and part is self.compositions):
+                elif not (linearised and part in (self.compositions, self.catches)):
                     total = total + _shaped("a likelihood", part(population, values), (size,))
             has_number = (results["ofl"] > 0) & (results["ofl"] < np.inf) & np.isfinite(total)
             failures: dict[str, Bools] = {**population.infeasible, _NO_NUMBER: ~has_number}

@@ -17,6 +17,7 @@ from dlm.common.errors import InputError
 from dlm.dynamics.population import CATCH_FACTOR, Gradient
 from dlm.inference.markov.sampling import likely_points
 from dlm.inference.target import LOG_LIKELIHOOD, DensityFn, Restarts, StandardNormal, Target
+from dlm.likelihoods.catches import NO_CATCHES
 from dlm.likelihoods.composition_density import NO_COMPOSITIONS
 from dlm.likelihoods.compositions import CompositionLikelihood
 from dlm.likelihoods.index_density import NO_INDICES
@@ -89,7 +90,7 @@ def gradient_of(posterior: Posterior) -> Gradient | None:
         next(i for i, kind in enumerate(ancestors) if name in vars(kind))
         for name in ("population", "gradient")
     )
-    kinds = [type(part) for part in posterior.likelihoods]
+    kinds = [type(part) for part in posterior.likelihoods if part is not posterior.catches]
     is_plain = len(kinds) == len({IndexLikelihood, CompositionLikelihood} & set(kinds))
     return (
         posterior.model.gradient(posterior.vector) if is_plain and gradient <= population else None
@@ -115,6 +116,7 @@ def compile_posterior(
         if indices and (in_scores or not posterior.plain_indices)
         else NO_INDICES,
         composition_data=samples._data(vector) if samples else NO_COMPOSITIONS,
+        catch_data=posterior.catches._data if posterior.catches else NO_CATCHES,
     )
 
 

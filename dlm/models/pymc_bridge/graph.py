@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from dlm.common.arrays import Floats, Vector
-from dlm.dynamics.population import CATCH_FACTOR, DEPLETION, UNFISHED, worked_out
+from dlm.dynamics.population import CATCH_FACTOR, CATCH_RATIO, DEPLETION, UNFISHED, worked_out
 from dlm.inference.pymc_op import Kernel
 from dlm.inference.target import CAUSE
 from dlm.models.machinery.posterior import Posterior, results_of
@@ -65,7 +65,9 @@ def _from_population(posterior: Posterior, inputs: Vector, x: Any) -> dict[str, 
             )
             # Catch and F have no value in the last year.
             yearly = worked_out(population.yearly).items()
-            found |= {n + YEARLY: series for n, series in yearly if n not in ("catch", "f")}
+            found |= {
+                n + YEARLY: series for n, series in yearly if n not in ("catch", "f", CATCH_RATIO)
+            }
             if posterior.indices:
                 found[ABUNDANCE] = posterior.indices._abundance(population)
         return {name: np.where(feasible, array, np.nan) for name, array in found.items()}

@@ -18,7 +18,7 @@ SHORTFALL_PENALTY = 0.02
 #: In place of a year that depletion is relative to: the unfished equilibrium, or the same year had
 #: none of the catches been taken.
 UNFISHED, NO_CATCH = -1, -2
-_SHARED = np.empty((0, 0))
+_SHARED, _NEVER = np.empty((0, 0)), np.empty(0, bool)
 
 
 class History(NamedTuple):
@@ -34,6 +34,8 @@ class History(NamedTuple):
     recruitment: Floats
     #: Multiplies the numbers of each cell in the first year.
     initial_numbers: Floats
+    #: Whether each year's catch gives way at a high F, as `easing` says. It may be empty.
+    eased: Bools = _NEVER
 
 
 class Draws(NamedTuple):
@@ -69,6 +71,11 @@ def multipliers_of(history: History, draws: Draws, draw: int) -> tuple[Floats, F
         draws.recruitment[draw] if len(draws.recruitment) else history.recruitment,
         draws.initial_numbers[draw] if len(draws.initial_numbers) else history.initial_numbers,
     )
+
+
+@inline
+def is_eased(history: History, now: int) -> bool:
+    return now < len(history.eased) and bool(history.eased[now])
 
 
 @step
@@ -112,7 +119,7 @@ def run(
             path.catch[fleet] = history.catch[now, fleet] * factors[now] * pressure
         path.shortfall[now] = year.take_catch(
             work, rules, schedules, own, history.gears[now], history.in_numbers, numbers,
-            path.catch, path.f[now],
+            path.catch, path.f[now], is_eased(history, now),
         )  # fmt: skip
         row = row + 1 if row + 1 < rows else 0
         year.grow_older(numbers, work.survival, rules, path.numbers[row])

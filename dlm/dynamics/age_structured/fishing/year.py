@@ -12,6 +12,7 @@ import numpy as np
 from dlm.common.arrays import Bools, Floats, Ints
 from dlm.common.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.biology.schedules import Schedules
+from dlm.dynamics.age_structured.fishing import easing
 from dlm.dynamics.vector_math import dot, dot3, exp_and_expm1, log
 
 #: The timing of an observation that is averaged over the year.
@@ -125,10 +126,12 @@ def take_catch(
     numbers: Floats,
     catch: Floats,
     f: Floats,
+    eased: bool = False,
 ) -> float:
     """Find each fleet's F for its catch, and set the year's mortality.
 
-    Returns the share of the catch that cannot be taken within `max_f`; 0 if all can.
+    Returns the share of the catch that cannot be taken within `max_f`; 0 if all can. An `eased`
+    year needs Baranov's equation. It takes less, as `easing` says, and `max_f` bounds its total F.
     """
     selected = schedules.selected[draw]
     if rules.baranov:
@@ -143,7 +146,10 @@ def take_catch(
             f[fleet] = catch[fleet] / (available + 1e-200)
             total += f[fleet]
     if rules.baranov:
-        return _solve_baranov(work, rules, schedules, draw, gears, in_numbers, numbers, catch, f)
+        shortfall = _solve_baranov(
+            work, rules, schedules, draw, gears, in_numbers, numbers, catch, f, eased
+        )
+        return max(shortfall, 1.0 - rules.max_f / f.sum()) if eased else shortfall
     fish_at(work, rules, selected, gears, f)
     if total <= rules.max_f:
         return 0.0
@@ -171,18 +177,22 @@ def _solve_baranov(
     numbers: Floats,
     catch: Floats,
     f: Floats,
+    eased: bool,
 ) -> float:
     """Refine Pope's F. Each step is Newton's in the F of all fleets together."""
     misses, declines = work.by_fleet[0], work.by_fleet[1]
     for fleet in range(len(f)):
         f[fleet] = min(f[fleet] * (1.0 + 0.4 * min(f[fleet], 1.0)), rules.max_f)
-    shortfall = 0.0
+    shortfall, kept, elasticity = 0.0, 1.0, 0.0
     for _ in range(_MAX_ITERATIONS):
         fish_at(work, rules, schedules.selected[draw], gears, f)
         for cell in range(len(numbers)):
             # The fall in exposure when every F rises by the same fraction.
             share = work.fishing[cell] / (work.m[cell] + work.fishing[cell])
             work.scratch[cell] = (work.exposure[cell] - work.survival[cell]) * share
+        if eased:
+            lost, slope = easing.loss(f.sum())
+            kept, elasticity = math.exp(-lost), slope * f.sum()
         worst = shortfall = total = mean_miss = mean_decline = 0.0
         for fleet in range(len(f)):
             misses[fleet] = declines[fleet] = 0.0
@@ -191,13 +201,14 @@ def _solve_baranov(
                 available = 1e-200 + selected_sum(
                     numbers, work.exposure, schedules, draw, gear, counted
                 )
-                miss = catch[fleet] / (f[fleet] * available) - 1.0
+                miss = kept * catch[fleet] / (f[fleet] * available) - 1.0
                 if miss > 0.0 and f[fleet] >= rules.max_f:
                     shortfall = max(shortfall, miss / (1.0 + miss))
                     continue
                 misses[fleet] = miss
                 declines[fleet] = (
                     selected_sum(numbers, work.scratch, schedules, draw, gear, counted) / available
+                    - elasticity
                 )
                 worst = max(worst, abs(miss))
                 mean_miss += f[fleet] * miss

@@ -4,13 +4,14 @@ Names that end in `_bar` hold the derivative of the objective by that quantity. 
 defined by its catch, so its derivatives follow from the implicit function theorem.
 """
 
+import math
 from typing import NamedTuple
 
 from dlm.common.arrays import Floats
 from dlm.common.compiled import step
 from dlm.dynamics.age_structured.biology.schedules import Schedules
-from dlm.dynamics.age_structured.fishing import year
-from dlm.dynamics.age_structured.fishing.history import Draws, History, Path
+from dlm.dynamics.age_structured.fishing import easing, year
+from dlm.dynamics.age_structured.fishing.history import Draws, History, Path, is_eased
 from dlm.dynamics.age_structured.fishing.year import Rules, Work
 from dlm.dynamics.age_structured.results import outcomes
 from dlm.dynamics.age_structured.results.outcomes import Moments, Observations
@@ -28,6 +29,8 @@ class Seeds(NamedTuple):
     observed: Floats
     #: By the fish present at each moment of sampling, (moment, cell).
     available: Floats
+    #: By each year's total F. It may be empty.
+    f: Floats
 
 
 class Gradient(NamedTuple):
@@ -101,9 +104,12 @@ def sweep(
             _presence(seeds.available[moment], 1.0, moments.timing[moment], numbers, work, bar)
             moment -= 1
         if now < years:
-            _catch(rules, history, schedules, now, numbers, path.f[now], work, bar, system, found)
+            f, f_bar = path.f[now], seeds.f[now] if len(seeds.f) else 0.0
+            kept = _catch(
+                rules, history, schedules, now, numbers, f, f_bar, work, bar, system, found
+            )
             for fleet in range(fleets):
-                taken = system[fleet, fleets] * history.catch[now, fleet]
+                taken = system[fleet, fleets] * history.catch[now, fleet] * kept
                 found.scalars[PRESSURE] += taken * draws.catch_factor[0, now]
                 found.catch_factor[now] += taken * pressure
 
@@ -224,13 +230,18 @@ def _catch(
     now: int,
     numbers: Floats,
     f: Floats,
+    f_bar: float,
     work: Work,
     bar: _Cells,
     system: Floats,
     found: Gradient,
-) -> None:
-    """Pass derivatives back through F. The last column of `system` ends as those by catch."""
+) -> float:
+    """Pass derivatives back through F, and return the share of the catch that easing keeps.
+
+    The last column of `system` ends as the derivatives by the catch that is kept.
+    """
     fleets, gears = len(f), history.gears[now]
+    lost, slope = easing.loss(f.sum()) if is_eased(history, now) else (0.0, 0.0)
     _mortality(rules, work, bar)
     # Row k holds the derivative of every fleet's catch by F_k, then that of the objective.
     for fleet in range(fleets):
@@ -240,10 +251,12 @@ def _catch(
             work.scratch[cell] = (
                 f[fleet] * numbers[cell] * bar.exposure_slope[cell] * per_fish[cell]
             )
+        available = dot3(numbers, work.exposure, per_fish)
         for k in range(fleets):
             system[k, fleet] = dot(work.scratch, schedules.selected[0, gears[k]])
-        system[fleet, fleet] += dot3(numbers, work.exposure, per_fish)
-        system[fleet, fleets] = dot(bar.fishing_bar, schedules.selected[0, gears[fleet]])
+            system[k, fleet] += f[fleet] * available * slope
+        system[fleet, fleet] += available
+        system[fleet, fleets] = f_bar + dot(bar.fishing_bar, schedules.selected[0, gears[fleet]])
     _eliminate(system)
     for fleet in range(fleets):
         counted, own, weight = (
@@ -259,6 +272,7 @@ def _catch(
             per_fish_bar[cell] -= weight * numbers[cell] * work.exposure[cell]
     _mortality(rules, work, bar)
     _spread(rules, history, now, f, work, bar, found)
+    return math.exp(-lost)
 
 
 @step

@@ -132,7 +132,7 @@ def inputs_at(x: Floats, problem: Problem) -> Inputs:
     return Inputs(
         History(
             history.catch, history.gears, history.in_numbers, history.initial_f, recruitment,
-            initial,
+            initial, history.eased,
         ),
         Draws(m, x[at.steepness : at.steepness + 1], factor, shared, shared), own, room, f,
     )  # fmt: skip
@@ -225,6 +225,9 @@ def _observe(problem: Problem, record: Record, only: int, y: Floats) -> None:
         year.set_presence(work, moments.timing[i])
         for cell in range(len(work.m)):
             sampled.present[i, cell] = path.numbers[now, cell] * work.scratch[cell]
+    rates = y[len(y) - len(history.eased) :]
+    for now in range(len(rates)):
+        rates[now] = path.f[now].sum()
     samples.expect(problem.samples, inputs.sizes, sampled, y[first + len(observations.rows) :])
 
 
@@ -254,7 +257,8 @@ def backward(
         seen_bar[i] = y_bar[first + i] / (unfished if is_relative else pressure)
         unfished_bar -= is_relative * seen_bar[i] * y[first + i]
         pressure_bar -= (not is_relative) * seen_bar[i] * y[first + i]
-    seeds = adjoint.Seeds(unfished_bar, spawning_bar, seen_bar, present_bar)
+    f_bar = y_bar[len(y) - len(problem.history.eased) :].copy()
+    seeds = adjoint.Seeds(unfished_bar, spawning_bar, seen_bar, present_bar, f_bar)
     pressure_bar += _sweep(x, problem, record, record.path, pressure, seeds, sizes_bar, x_bar)
     if problem.target_row < 0:
         x_bar[at.scale] -= pressure_bar * pressure**2
@@ -266,7 +270,9 @@ def backward(
     if row >= 0:
         spawning_bar[row], reference = -x[at.scale], record.path.spawning[row]
     by_unfished = -x[at.scale] if row < 0 and row != NO_CATCH else 0.0
-    seeds = adjoint.Seeds(by_unfished, spawning_bar, np.zeros(0), np.zeros(present_bar.shape))
+    seeds = adjoint.Seeds(
+        by_unfished, spawning_bar, np.zeros(0), np.zeros(present_bar.shape), np.zeros(0)
+    )
     sizes_bar = sizes.new_gradient(problem.estimated)
     multiplier = pressure_bar / _sweep(
         x, problem, record, record.path, pressure, seeds, sizes_bar, by_x
