@@ -51,6 +51,8 @@ class Case:
     history: dict[str, Any]
     #: The stand-in for the assessment's fishing rates.
     f: dict[int, float]
+    #: Of the assessment. A stock that collapses cannot be fitted with exact catch.
+    catch_log_sd: float | None = None
 
     @property
     def log_sd(self) -> float:
@@ -81,7 +83,7 @@ COD = Case(
         "target": {"mean": (1956, 2004)}, "limit": {"lowest": (1956, 2004)},
         "f": {"mean": (1956, 2004)},
     },
-    f={1956: 0.22, 2004: 0.22, 2005: 0.07, LAST_YEAR: 0.07},
+    f={1956: 0.22, 2004: 0.22, 2005: 0.07, LAST_YEAR: 0.07}, catch_log_sd=0.05,
 )  # fmt: skip
 SOLE = Case(
     life=life(12, 46.44, 7.62, 0.21, (6.6e-6, 3.18), (5.6, 8)),
@@ -157,6 +159,7 @@ def scenario(case: Case, real: pd.DataFrame | None = None) -> Scenario:
         recruitment_sd=case.log_sd,
         surveys={"survey": survey},
         added_variance=0,
+        catch_log_sd=case.catch_log_sd,
         spr_target="msy",
     )
     procedures = {}

@@ -37,6 +37,8 @@ class Species:
     target: float = 0.4
     overfished: float = 0.25
     rule: str = "40-10"
+    #: Of the assessment. A stock that was fished very hard cannot be fitted with exact catch.
+    catch_log_sd: float | None = None
 
     @property
     def biology(self) -> dict[str, Any]:
@@ -69,7 +71,7 @@ SPECIES = {
         M=(0.15, 0.17), steepness=0.85, linf=(58, 51), k=(0.133, 0.213),
         weight_a=(2.06e-6, 3.05e-6), weight_b=(3.5, 3.4), l50_and_slope=(33, 0.75),
         generation_time=18, fishery=(7, 2), survey=(5, 2), max_age=30, years=50, other_interval=2,
-        spr=0.3, depletion=0.05, target=0.25, overfished=0.125, rule="25-5",
+        spr=0.3, depletion=0.05, target=0.25, overfished=0.125, rule="25-5", catch_log_sd=0.05,
     ),
     "roundfish": Species(
         M=(0.2, 0.2), steepness=0.7, linf=(65, 58), k=(0.12, 0.15),
@@ -113,6 +115,7 @@ def assessment(species: Species) -> dict[str, Any]:
         "initial_deviations": False,
         "surveys": {"survey": selecting(*species.survey)},
         "added_variance": 0,
+        "catch_log_sd": species.catch_log_sd,
     }
 
 
