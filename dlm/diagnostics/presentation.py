@@ -92,8 +92,6 @@ def explanations(fit: Fit, table: pd.DataFrame) -> list[str]:
             " After ± comes its Monte Carlo error, the noise from random draws, in percentage "
             "points. A change of less than twice that may be noise."
         )
-    if (table["engine"] == "linear").any():
-        found[0] += ' The engine "linear" is an approximation, which can add noise up to a tenth.'
     used = table["compared_with"].value_counts()
     if set(used.index) - {BASE}:
         others = table[table["compared_with"].isin(used.index[1:])]
