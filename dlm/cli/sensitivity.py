@@ -12,7 +12,7 @@ from dlm.common.compiled import announcing_compilation
 from dlm.common.errors import list_names, located
 from dlm.diagnostics import Diagnostic, sensitivity_analysis
 from dlm.diagnostics.outcome import CONVERGED
-from dlm.diagnostics.presentation import explanations, sections
+from dlm.diagnostics.presentation import explanations, own_warnings, sections
 from dlm.io.assessment import read_assessment
 from dlm.io.outputs import SENSITIVITY_FILES, prepare_folder, write_csv
 from dlm.results.fit import Fit
@@ -42,7 +42,8 @@ def sensitivity_file(
             tell(f"Results are in {out}: {', '.join(SENSITIVITY_FILES)}")
     refits = result.table.iloc[1:]
     noted = refits[refits["note"] != ""].groupby("note", sort=False)["name"]
-    tell_warnings([*fit.warnings, *(f"{list_names(names)}: {note!s}" for note, names in noted)])
+    tell_warnings([*fit.warnings, *own_warnings(result.table)])
+    tell_warnings(f"{list_names(names)}: {note!s}" for note, names in noted)
     if not fit.converged:
         tell("THE FIT DID NOT CONVERGE. Do not base advice on it.")
     if failed := int((refits["status"] != CONVERGED).sum()):
@@ -67,5 +68,7 @@ def _show(fit: Fit, result: Diagnostic) -> None:
     headings, groups = sections(result.table, brief=True)
     rows = [row.cells for group in groups for row in group.rows]
     say(columns(headings, rows))
+    if own_warnings(result.table):
+        say("  * gave a warning that the base did not")
     for text in (result.message, *explanations(fit, result.table)):
         say("\n" + wrapped(text))

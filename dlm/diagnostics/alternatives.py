@@ -9,14 +9,15 @@ from scipy import special
 from dlm.common.errors import InputError
 from dlm.diagnostics.moves import moved, rounded
 from dlm.diagnostics.refit import model_of
-from dlm.models import METHODS, XSSS, CatchAtAge
+from dlm.diagnostics.selectivity import other_shapes
+from dlm.models import METHODS, CatchAtAge, CatchLength
 from dlm.models.ages.model import AgeModel
 from dlm.models.base import Model
 from dlm.models.errors import WithProcessError
 from dlm.models.parameters import prior_fields
-from dlm.models.variants import Alternative, fitted_data, other_dynamics
+from dlm.models.variants import Alternative, fitted_data, other_dynamics, reweighting
 from dlm.priors.base import Prior
-from dlm.priors.distributions import Fixed, Uniform
+from dlm.priors.distributions import Fixed, LogUniform, Uniform
 from dlm.results.fit import Fit
 
 Named = Iterator[tuple[str, Alternative]]
@@ -32,7 +33,7 @@ _SIDES = {"Low": -1, "High": 1}
 
 def default_alternatives(fit: Fit) -> dict[str, Alternative]:
     """By name, in the order of the table."""
-    parts = (_parameters, _growth, _catch, _data, _dynamics, _recruitment)
+    parts = (_parameters, _growth, _catch, _data, _dynamics, _recruitment, _weighting, _selectivity)
     return {name: alternative for part_fn in parts for name, alternative in part_fn(fit)}
 
 
@@ -85,9 +86,8 @@ def _varied(
     """The prior, moved. Where the data set a parameter that would do little, so it is fixed."""
     posterior = model_of(fit)._posterior
     prior, limits = posterior.unknowns[name].prior, posterior.unknowns[name].range
-    is_flat = isinstance(prior, Uniform)
-    is_estimated = is_flat and posterior.is_large if name == "depletion" else is_flat
-    is_estimated |= posterior.is_large and name != "depletion"
+    signs = (isinstance(prior, Uniform | LogUniform), posterior.is_large)
+    is_estimated = all(signs) if name == "depletion" else any(signs)
     start = estimate_of(fit, name) if is_estimated else float(prior.quantile(0.5))
     centre = step_fn(start, side)
     if centre is None or centre == start or not limits.admits(centre := rounded(centre)):
@@ -153,6 +153,8 @@ def _data(fit: Fit) -> Named:
     can_lose_all = isinstance(model, AgeModel) or type(model) in METHODS.values()
     for name in names:
         alike = [other for other in names if (other in indices) == (name in indices)]
+        if isinstance(model, CatchLength) and name.endswith(" lengths"):
+            alike = [other for other in alike if other.endswith(" lengths")]
         if len(alike) > 1 or (name in indices and can_lose_all):
             kind = "the index " * (name in indices)
             yield f"Without {name}", Alternative(f"{kind}{name} left out", leave_out=(name,))
@@ -168,7 +170,7 @@ def _recruitment(fit: Fit) -> Named:
     model = model_of(fit)
     if not isinstance(model, WithProcessError | CatchAtAge):
         return
-    if given := isinstance(model, XSSS) and model.recruitment_deviations:
+    if given := isinstance(model, AgeModel) and model.recruitment_deviations:
         text = f"the {len(given)} given recruitment deviations removed"
         yield "No given deviations", Alternative(text, changes={"recruitment_deviations": {}})
     if model.recruitment_sd:
@@ -178,3 +180,28 @@ def _recruitment(fit: Fit) -> Named:
     elif not given:
         on = {"recruitment_sd": _RECRUITMENT_SD}
         yield "Recruitment deviations", Alternative(describe(on), changes=on)
+
+
+def is_francis(fit: Fit) -> bool:
+    """Whether the weights that the fitted model states were found by Francis's method."""
+    return any(choice.startswith("Francis's method") for choice in fit.choices)
+
+
+def _weighting(fit: Fit) -> Named:
+    if not isinstance(model := model_of(fit), CatchAtAge):
+        return
+    used = {(own.weighting, own.weight == 1) for own in model._sampling.values()}
+    for name, weighting, text in (
+        ("Stated sample sizes", "stated", "every sample at its stated size, with no weight"),
+        ("Francis weighting", "francis", "sample sizes scaled by Francis's method"),
+        ("Dirichlet weighting", "dirichlet", "the worth of the samples estimated in the fit"),
+    ):
+        if not (is_francis(fit) if weighting == "francis" else used == {(weighting, True)}):
+            yield name, Alternative(text, changes=reweighting(model, weighting))
+
+
+def _selectivity(fit: Fit) -> Named:
+    for gear, to_dome, changes in other_shapes(fit):
+        shape, text = ("Domed", "may fall") if to_dome else ("Asymptotic", "cannot fall")
+        text = f"the selectivity of {gear} {text} for large fish"
+        yield f"{shape} {gear}", Alternative(text, changes=changes)

@@ -11,12 +11,16 @@ import pandas as pd
 
 from dlm.common.errors import InputError, list_names, located, quietly, unknown_name
 from dlm.common.progress import progress_bar
-from dlm.diagnostics.alternatives import default_alternatives, describe
+from dlm.diagnostics.alternatives import default_alternatives, describe, is_francis
 from dlm.diagnostics.outcome import CONVERGED, QUANTITIES, Outcome
+from dlm.diagnostics.presentation import change_in_words
 from dlm.diagnostics.profiles import base_value, default_profiles, describe_profile, measure_of
 from dlm.diagnostics.record import Diagnostic, verdict
 from dlm.diagnostics.refit import Job, Refitter, cannot_refit, run_jobs
+from dlm.diagnostics.selectivity import with_unsampled_held
 from dlm.diagnostics.sensitivity import LARGE_CHANGE
+from dlm.inference.options import AT_MODE
+from dlm.models import CatchAtAge
 from dlm.models.base import Model
 from dlm.models.variants import (
     BASE,
@@ -24,6 +28,8 @@ from dlm.models.variants import (
     DataChanges,
     Sensitivity,
     arguments_of,
+    reweighting,
+    same_cohorts,
     with_catch_scaled,
     with_fixed,
     without,
@@ -33,6 +39,8 @@ from dlm.results.fit import Fit
 TITLE = "Sensitivity to the assumptions"
 _LABELS = ("kind", "name", "parameter", "value", "description", "status", "engine", "compared_with")
 _STATISTICS = ("", "_q025", "_q975", "_change", "_change_mcse")
+#: An interval about a mode that spans this factor comes from a nearly flat likelihood.
+_UNDETERMINED = 100
 _OF_FIT = ("measure", "delta_nll", "nll", "nll_mcse")
 
 
@@ -100,7 +108,7 @@ def _alternatives(refitter: Refitter, plan: Sensitivity) -> list[_Case]:
     named = default_alternatives(refitter.fit) if plan.defaults else {}
     for name, given in plan.alternatives.items():
         with located(f"alternative {name!r}"):
-            named[name] = _stated(refitter.model, given)
+            named[name] = _stated(refitter, given)
     return [
         _Case(
             {"kind": "alternative", "name": name, "description": alternative.description},
@@ -110,7 +118,7 @@ def _alternatives(refitter: Refitter, plan: Sensitivity) -> list[_Case]:
     ]
 
 
-def _stated(model: Model, given: object) -> Alternative:
+def _stated(refitter: Refitter, given: object) -> Alternative:
     """A user's alternative. Unlike a default, it is refused if it makes no valid model."""
     if isinstance(given, Alternative):
         return given
@@ -118,19 +126,28 @@ def _stated(model: Model, given: object) -> Alternative:
         return Alternative(given.describe(), given)
     if not isinstance(given, Mapping) or not given:
         raise InputError(f"expected a model or a dict of changes, not {given!r}.")
+    model = refitter.model
     of_data = [field.name for field in dataclasses.fields(DataChanges)]
     for key in given:
         if key not in (known := [*arguments_of(model), *of_data]):
             raise unknown_name("argument", key, known)
-    other = dataclasses.replace(model, **{k: v for k, v in given.items() if k not in of_data})
+    changes = {key: value for key, value in given.items() if key not in of_data}
+    # The fitted model holds the weights that Francis's method found, which must not carry over.
+    if isinstance(model, CatchAtAge) and "weighting" in changes and is_francis(refitter.fit):
+        changes = reweighting(model, changes["weighting"]) | changes
+    other = dataclasses.replace(model, **changes)
     data = DataChanges(**{key: given[key] for key in of_data if key in given})
     return Alternative(describe(given), other, {}, data.names_in(other), data.catch_scale)
 
 
 def _variant(fit: Fit, alternative: Alternative, base: Model) -> Model:
-    model = alternative.model or dataclasses.replace(base, **alternative.changes)
+    model = alternative.model or dataclasses.replace(
+        base, **{**same_cohorts(base), **alternative.changes}
+    )
     if alternative.leave_out:
         model = without(model, alternative.leave_out)
+        if isinstance(model, CatchAtAge):
+            model = with_unsampled_held(model, fit)
     scale = alternative.catch_scale
     return model if scale == 1 else with_catch_scaled(model, scale)
 
@@ -193,26 +210,39 @@ def _row(
         notes.append("The base that it is compared with did not converge.")
     if outcome.ofl_year not in (None, first.ofl_year):
         notes.append(f"Its OFL and depletion are for {outcome.ofl_year}, not {first.ofl_year}.")
+    if (
+        row.get("ofl_q975", 0) > _UNDETERMINED * row.get("ofl_q025", 0)
+        and outcome.engine in AT_MODE
+    ):
+        notes.append(
+            "The data barely set the size of the stock here: the OFL's limits differ more than "
+            f"{_UNDETERMINED}-fold, so its estimate means little."
+        )
     if labels["kind"] == "profile" and outcome.misfit:
         row |= {f"nll[{name}]": x for name, x in outcome.misfit.items() if name != "total"}
         row |= {"measure": measure_of(outcome.engine), "nll": outcome.misfit["total"]}
         row["nll_mcse"] = outcome.misfit_mcse
     own = [text for text in outcome.warnings if outcome is first or text not in first.warnings]
-    return row | {"note": " ".join(filter(None, notes)), "warnings": " ".join(own)}
+    return row | {
+        "note": " ".join(filter(None, notes)),
+        "warnings": "\n".join(" ".join(text.split()) for text in own),
+    }
 
 
 def _findings(table: pd.DataFrame) -> tuple[Any, str]:
     sound = table["status"] == CONVERGED
-    changes = table[sound & (table["kind"] == "alternative")].set_index("name")["ofl_change"]
-    changes, found = changes.dropna(), []
+    usable = table[sound & (table["kind"] == "alternative")].set_index("name")
+    changes, found = usable["ofl_change"][usable["note"] == ""].dropna(), []
     if len(changes):
         ends = dict.fromkeys([changes.idxmin(), changes.idxmax()])
-        shown = " to ".join(f"{changes[str(name)]:+.0%} ({name})" for name in ends)
+        shown = " to ".join(f"{change_in_words(changes[str(name)])} ({name})" for name in ends)
         found.append(f"Under the alternatives, the OFL changes by {shown}.")
+    if doubtful := list(usable.index[usable["note"] != ""]):
+        found.append(f"Not counted, for the reasons noted: {list_names(doubtful)}.")
     if not sound.all():
         found.append(
             f"{(~sound).sum()} of {len(table)} fits failed or did not converge: "
             f"{list_names(table['name'][~sound])}."
         )
-    concern = not sound.all() or (changes.abs() > LARGE_CHANGE).any()
+    concern = doubtful or not sound.all() or (changes.abs() > LARGE_CHANGE).any()
     return verdict(concern), " ".join(found) or "Every fit converged."

@@ -27,7 +27,7 @@ def prior_movement(fit: Fit) -> Diagnostic:
     """
     title, priors = "Prior, post-model and posterior", model_of(fit)._posterior.free
     names = [name for name in priors if "[" not in name]
-    if model_of(fit)._posterior.category == 1:
+    if model_of(fit)._posterior.compositions:
         return Diagnostic(title, "not applicable", "Compositions are meant to move the priors.")
     if fit._is_from_pymc:
         return cannot_refit(title)
@@ -79,7 +79,7 @@ def index_contrast(fit: Fit) -> Diagnostic:
     title = "Information in the index"
     if fit.model._posterior.indices is None:
         return needs_an_index(title)
-    if model_of(fit)._posterior.category == 1:
+    if model_of(fit)._posterior.compositions:
         return Diagnostic(title, "not applicable", "Compositions inform status too.")
     if fit._is_from_pymc:
         return cannot_refit(title)

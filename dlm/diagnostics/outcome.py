@@ -7,11 +7,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from dlm.common.errors import InputError
+from dlm.inference.options import AT_MODE
 from dlm.results.fit import Fit
 
 QUANTITIES = ("ofl", "depletion_final", "b0", "sb0")
-MODE_ENGINES = ("map", "mle")
+#: The parts of a negative log likelihood that are also given by source.
+_KINDS_OF_DATA = ("indices", "ages", "lengths", "other data")
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
+
+
+def misfit_by_source(fit: Fit) -> dict[str, float]:
+    """At a mode: the negative log likelihood of each source of data and penalty, and the total."""
+    by_kind = fit.diagnostics.get("negative_log_likelihood", {})
+    rest = {name: value for name, value in by_kind.items() if name not in _KINDS_OF_DATA}
+    return {**fit.diagnostics.get("negative_log_likelihood_by_source", {}), **rest}
 
 
 @dataclass(frozen=True)
@@ -35,10 +44,10 @@ class Outcome:
         engine, sample, checks = fit.settings["engine"], fit._sample, fit.diagnostics
         names = [name for name in QUANTITIES if name in fit.model._posterior.results]
         estimates = {name: sample.summarise(sample.values[name]) for name in names}
-        if engine in MODE_ENGINES and (fit.model._posterior.is_large or len(sample) == 1):
+        if engine in AT_MODE and (fit.model._posterior.is_large or len(sample) == 1):
             for estimate in estimates.values():  # the median is the mode, which is not drawn
                 estimate["mcse_median"] = math.nan
-        misfit = checks.get("negative_log_likelihood", {})
+        misfit = misfit_by_source(fit)
         if not misfit and "log_evidence" in checks:
             misfit = {"total": -checks["log_evidence"]}
         problems = [text for text in fit.warnings if text.startswith("The fit did not converge")]
@@ -48,7 +57,7 @@ class Outcome:
             " ".join(problems),
             fit.model.ofl_year,
             estimates,
-            dict(misfit),
+            misfit,
             checks.get("log_evidence_mcse", math.nan),
             tuple(text for text in fit.warnings if text not in problems),
         )

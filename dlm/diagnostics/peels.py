@@ -33,7 +33,7 @@ def check_retrospective(refitter: Refitter, peels: int = 5) -> Diagnostic:
     _check_peels(peels)
     if fit._is_from_pymc:
         return cannot_refit(title)
-    if model._posterior.indices is None and model._posterior.category != 1:
+    if model._posterior.indices is None and model._posterior.compositions is None:
         return needs_an_index(title)
     if not {"depletion", "biomass"} <= set(fit.timeseries()["quantity"]):
         return Diagnostic(title, "not applicable", "The method has no yearly biomass.")

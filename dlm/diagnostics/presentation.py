@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from dlm.common.errors import list_names
 from dlm.common.wording import figure
-from dlm.diagnostics.outcome import CONVERGED, MODE_ENGINES
+from dlm.diagnostics.outcome import CONVERGED
+from dlm.inference.options import AT_MODE
 from dlm.models.variants import BASE
 from dlm.results.fit import Fit
 
@@ -50,14 +52,15 @@ def sections(table: pd.DataFrame, brief: bool = False) -> tuple[list[str], list[
         for name in shown:
             cells += _cells(row, name)[: 3 if name == "ofl" or not brief else 1]
         cells += [_misfit(row)] * has_fit
-        cells.append("yes" if row["status"] == CONVERGED else row["status"].upper())
+        status = "yes" if row["status"] == CONVERGED else row["status"].upper()
+        cells.append(status + "*" * bool(row["warnings"] and row["name"] != BASE))
         title, text = {"base": "Base", "alternative": "Alternatives"}.get(row["kind"]), ""
         if title is None:
             title = f"Profile: {row['description']}"
         else:
             text = row["description"]
         groups.setdefault(title, []).append(
-            Row(cells, text, row["note"], row["status"] == CONVERGED)
+            Row(cells, text, row["note"], not row["note"] and row["status"] == CONVERGED)
         )
     headings += [*["Misfit"] * has_fit, "Converged"]
     return headings, [Section(*group) for group in groups.items()]
@@ -71,10 +74,26 @@ def _cells(row: Mapping[Any, Any], name: str) -> list[str]:
         for x in (row[name], row[f"{name}_q025"], row[f"{name}_q975"])
     )
     change, error = row[f"{name}_change"], row[f"{name}_change_mcse"]
-    text = "" if math.isnan(change) else f"{round(100 * change):+d}%".replace("+0%", "0%")
-    if error > 1e-6:
+    text = "" if math.isnan(change) else change_in_words(change)
+    if error > 1e-6 and text.endswith("%"):
         text += f" ± {math.ceil(100 * error)}"
     return [middle, "" if row[f"{name}_q025"] == row[f"{name}_q975"] else f"{low} to {high}", text]
+
+
+def change_in_words(change: float) -> str:
+    """A percentage, or a factor if it is huge."""
+    if change >= 9:
+        return f"× {figure(1 + change, 2)}"
+    return f"{round(100 * change):+d}%".replace("+0%", "0%")
+
+
+def own_warnings(table: pd.DataFrame) -> list[str]:
+    """Each warning of the refits, after the names of those that gave it."""
+    names: dict[str, list[str]] = {}
+    for name, texts in zip(table["name"][1:], table["warnings"][1:], strict=True):
+        for text in texts.splitlines():
+            names.setdefault(text, []).append(name)
+    return [f"{list_names(own, limit=60)}: {text}" for text, own in names.items()]
 
 
 def _misfit(row: Mapping[Any, Any]) -> str:
@@ -107,10 +126,10 @@ def explanations(fit: Fit, table: pd.DataFrame) -> list[str]:
     if profiles["nll"].isna().all():
         return [*found, "These refits give no measure of fit that could be compared."]
     rule = "A value with a misfit above 2 is poorly supported."
-    if profiles["engine"].isin(MODE_ENGINES).any():
+    if profiles["engine"].isin(AT_MODE).any():
         meaning = (
             "Misfit is the negative log likelihood at the best fit with that value, including "
-            f"priors and penalties, less its lowest value in the profile. {rule}"
+            f"the other priors and penalties, less its lowest value in the profile. {rule}"
         )
     else:
         meaning = (

@@ -6,16 +6,18 @@ import numpy as np
 
 from dlm.diagnostics.alternatives import estimate_of, own_parameters
 from dlm.diagnostics.moves import rounded
-from dlm.diagnostics.outcome import MODE_ENGINES
 from dlm.diagnostics.refit import model_of
+from dlm.inference.options import AT_MODE
 from dlm.models.ages.model import AgeModel
 from dlm.models.base import Model
 from dlm.models.parameters import describe_depletion
-from dlm.models.variants import fixable
+from dlm.models.variants import fixable, with_fixed
 from dlm.results.fit import Fit
 
 _STEPS = np.arange(-3, 4)
 _MOST_OF_OWN = 4
+#: In ln R0, from the smallest stock that supplies the catches.
+_CLEARANCE = 0.04
 
 
 def default_profiles(fit: Fit) -> dict[str, list[float]]:
@@ -55,7 +57,19 @@ def _grid(fit: Fit, name: str) -> Iterable[float]:
         return map(rounded, centre + ((high - low) or 0.6 * abs(centre)) / 6 * _STEPS)
     # The catches set a floor under the size of a stock, so each side has its own reach.
     down, up = np.clip(1.25 * np.log([centre / low, high / centre]), 0.1, 1.5)
+    if name == "r0" and model_of(fit)._posterior.is_large:
+        down = _feasible_reach(fit, centre, down)
     return map(rounded, centre * np.exp(np.where(_STEPS < 0, down, up) * _STEPS / 3))
+
+
+def _feasible_reach(fit: Fit, r0: float, reach: float) -> float:
+    """How far ln R0 can fall, up to `reach`, while the fitted stock still supplies the catches."""
+    posterior = with_fixed(model_of(fit), "r0", r0)._posterior
+    falls = np.linspace(0, reach + _CLEARANCE, 25)
+    values = {n: np.repeat(x, len(falls), -1) for n, x in posterior.medians_of(fit._sample).items()}
+    ofls = posterior.population(values | {"r0": r0 * np.exp(-falls)}).results["ofl"]
+    furthest = float(falls[np.asarray(ofls) > 0].max(initial=0))
+    return max(furthest - _CLEARANCE, furthest / 2)
 
 
 def describe_profile(model: Model, name: str) -> str:
@@ -76,6 +90,6 @@ def describe_profile(model: Model, name: str) -> str:
 
 def measure_of(engine: str) -> str:
     """The name of the change in fit that an engine gives, if it gives one."""
-    if engine in MODE_ENGINES:
+    if engine in AT_MODE:
         return "negative log likelihood"
     return "negative log marginal likelihood" if engine in ("mc", "ais", "linear") else ""

@@ -13,13 +13,12 @@ from dlm.common.errors import InputError, quietly
 from dlm.common.workers import cores, processes
 from dlm.diagnostics.outcome import Outcome
 from dlm.diagnostics.record import Diagnostic
-from dlm.inference.options import FitOptions
+from dlm.inference.options import AT_MODE, FitOptions
 from dlm.models.absent import AbsentModel
 from dlm.models.base import Model
 from dlm.models.machinery.fitting import engine_of
-from dlm.models.variants import arguments_of, with_stock
+from dlm.models.variants import arguments_of, like, with_stock
 from dlm.results.fit import Fit
-from dlm.stock.stock import Stock
 
 VariantFn = Callable[[Model], Model]
 
@@ -125,12 +124,14 @@ class Refitter:
     def _settings(self, variant: Model, engine: str) -> dict[str, Any]:
         is_wide = variant._posterior.has_states or engine == "mcmc"
         settings, own = dict(_WITH_STATES if is_wide else _SETTINGS), self.fit.settings
-        if engine not in (*_EXACT, "linear"):
+        if engine in AT_MODE:
             settings["draws"] = _DRAWS_AT_MODE
         if self._precision is not None:
             settings |= {"precision": self._precision, "max_evaluations": None}
         # A fit that needed more effort than usual passes that on.
-        settings |= {name: own[name] for name in ("max_evaluations", "tune") if name in own}
+        settings |= {
+            name: own[name] for name in ("max_evaluations", "tune", "restarts") if name in own
+        }
         return settings | {"engine": engine, "seed": own["seed"], "progress": False}
 
 
@@ -180,16 +181,6 @@ def with_data_through(catch_year: int, index_year: int) -> VariantFn:
         kept = index[index["year"] <= index_year]
         catch = stock.catch[np.asarray(stock.years <= catch_year)]
         samples = [c for data in stock.compositions for c in data._through(sample_year)]
-        return with_stock(
-            model,
-            Stock(
-                catch,
-                kept,
-                compositions=samples,
-                surveys=[c.source for c in samples],
-                name=stock.name,
-                units=stock.units,
-            ),
-        )
+        return with_stock(model, like(stock, catch, kept, samples))
 
     return cut

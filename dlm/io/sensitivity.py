@@ -40,9 +40,9 @@ def read_sensitivity(
                 is_same = all(edited[key] == tables[key] for key in _CHANGED)
                 if is_same and not changes.leave_out and changes.catch_scale == 1:
                     raise InputError("it changes nothing. State what differs from the base.")
-                model = base if is_same else model_fn(edited)
+                model = None if is_same else model_fn(edited)
                 alternatives[name] = Alternative(
-                    "; ".join(_lines(table)), model, {}, changes.names_in(model),
+                    "; ".join(_lines(table)), model, {}, changes.names_in(model or base),
                     changes.catch_scale,
                 )  # fmt: skip
     return {**stated, "alternatives": alternatives} if stated else {}

@@ -1,7 +1,7 @@
 """The same model on other data, with a parameter fixed, or with its other dynamics."""
 
 import dataclasses
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
@@ -18,6 +18,7 @@ from dlm.models.parameters import prior_fields
 from dlm.priors.parameters import Parameter
 from dlm.stock.composition import Composition
 from dlm.stock.stock import Stock
+from dlm.stock.weighting import CompositionSettings
 
 BASE = "Base"
 _MOST_VALUES = 200
@@ -135,37 +136,62 @@ def fitted_data(model: Model) -> list[str]:
     return list(dict.fromkeys([*indices, *samples]))
 
 
+def like(stock: Stock, catch: Any, index: Any, samples: Iterable[Composition]) -> Stock:
+    """Other data under the same labels."""
+    surveys = [data.source for data in stock.compositions]
+    return Stock(
+        catch, index, compositions=samples, surveys=surveys, name=stock.name, units=stock.units
+    )
+
+
 def without(model: Model, names: Container[str]) -> Model:
     """The model with some of its `fitted_data` left out."""
     stock = model.stock
     indices = [index for index in stock.indices if index.name not in names]
     samples = [data for data in stock.compositions if samples_name(data) not in names]
-    rest = Stock(
-        stock.catch,
-        indices,
-        compositions=samples,
-        surveys=[data.source for data in samples],
-        name=stock.name,
-        units=stock.units,
-    )
+    rest = like(stock, stock.catch, indices, samples)
     if type(model) is XDBSRA and not indices:
         shared: dict[str, Any] = {f.name: getattr(model, f.name) for f in dataclasses.fields(DBSRA)}
         return dataclasses.replace(DBSRA(**shared), stock=rest)
+    if isinstance(model, CatchAtAge):
+        model = _with_timings(model, set(rest.surveys) - set(stock.surveys))
     return with_stock(model, rest)
+
+
+def _with_timings(model: CatchAtAge, surveys: Container[str]) -> CatchAtAge:
+    """These surveys' samples keep the time of year that their index gave them."""
+    structure = model._structure
+    changes = {"ages": dict(model.ages), "lengths": dict(model.lengths)}
+    for data, moments in zip(model.stock.compositions, structure.sampled_at, strict=True):
+        if data.source in surveys and (time := structure.moments.timing[moments[0]]) >= 0:
+            own = changes[f"{data.kind}s"]
+            own[data.source] = dataclasses.replace(
+                own.get(data.source, CompositionSettings()), timing=float(time)
+            )
+    return dataclasses.replace(model, ages=changes["ages"], lengths=changes["lengths"])
 
 
 def with_catch_scaled(model: Model, factor: float) -> Model:
     """The model with every catch multiplied."""
     stock = model.stock
-    labels: dict[str, Any] = {"name": stock.name, "units": stock.units}
-    scaled = Stock(
-        stock.catch * factor,
-        stock.indices,
-        compositions=stock.compositions,
-        surveys=stock.surveys,
-        **labels,
-    )
+    scaled = like(stock, stock.catch * factor, stock.indices, stock.compositions)
     return dataclasses.replace(model, stock=scaled)
+
+
+def same_cohorts(model: Model) -> dict[str, Any]:
+    """The change that keeps the years with deviations, where M or the data would set others."""
+    if isinstance(model, CatchAtAge) and model._cohorts and not model.initial_deviations:
+        return {"recruitment_years": (model._cohorts[0], model._cohorts[-1])}
+    return {}
+
+
+def reweighting(model: CatchAtAge, weighting: str) -> dict[str, Any]:
+    """The changes that weight every sample in one way, starting from its stated size."""
+    plain: dict[str, Any] = {"weight": 1.0, "weighting": None, "theta": None}
+    return {"weighting": weighting} | {
+        kind: {name: dataclasses.replace(own, **plain) for name, own in given.items()}
+        for kind, given in (("ages", model.ages), ("lengths", model.lengths))
+    }
 
 
 def fixable(model: Model) -> dict[str, Parameter]:
@@ -190,8 +216,8 @@ def with_fixed(model: Model, name: str, value: float) -> Model:
             changes["r0"] = None
         elif name == "r0":
             of_depletion = ("depletion", "depletion_year", "depletion_relative_to")
-            changes |= {key: None for key in of_depletion if hasattr(model, key)}
-    return dataclasses.replace(model, **changes)
+            changes |= dict.fromkeys(of_depletion)
+    return dataclasses.replace(model, **changes | same_cohorts(model))
 
 
 def other_dynamics(model: Model) -> dict[str, Any]:

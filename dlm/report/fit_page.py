@@ -9,12 +9,15 @@ from dlm.advice.decision_table import STATES
 from dlm.common.errors import InputError, quietly
 from dlm.common.files import PathLike, write_text
 from dlm.diagnostics import Diagnostic, diagnose, presentation
+from dlm.diagnostics.outcome import misfit_by_source
+from dlm.inference.options import AT_MODE
 from dlm.io.writing import files_of
 from dlm.models import METHODS
 from dlm.priors.catalogue import library
 from dlm.priors.distributions import Fixed
 from dlm.report import check_figures, figures, html, style
 from dlm.report.html import Picture, picture
+from dlm.report.samples_section import samples_section
 from dlm.report.sensitivity_figure import draw_sensitivity
 from dlm.results.fit import Fit
 
@@ -68,6 +71,7 @@ _METHOD_SOURCES = {
     "dbsra": "Dick & MacCall (2011), Fisheries Research 110:331-341.",
     "xdbsra": "Dick & MacCall (2011), Fisheries Research 110:331-341.",
     "catch_at_age": "Methot & Wetzel (2013), Fisheries Research 142:86-99.",
+    "catch_length": "Methot & Wetzel (2013), Fisheries Research 142:86-99.",
     "xsss": "Cope (2013), Fisheries Research 142:3-14.",
 }
 
@@ -85,6 +89,7 @@ def write_report(
     with quietly():
         advice = fit.advice()
         context = _advice(fit, advice) | _data(fit) | _estimates(fit) | _rerun(fit)
+        context |= samples_section(fit)
         context |= {
             "checks": [_check(*item) for item in checks.items()],
             "sensitivity": section,
@@ -191,10 +196,6 @@ def _check(name: str, check: Diagnostic) -> dict[str, Any]:
         "record": check,
         "table": html.table(check.table.reset_index()),
         "picture": shown,
-        "pictures": [
-            picture(f"The fit to {samples}.", check_figures.plot_composition_fit, check, samples)
-            for samples in dict.fromkeys(check.series.get("samples", ()))
-        ],
     }
 
 
@@ -210,7 +211,7 @@ def _sensitivity(fit: Fit, result: Diagnostic) -> dict[str, Any]:
         "Medians and 95% intervals; dashed lines mark the base. Look for assumptions that move the "
         "OFL far from the base. In a profile, a flat misfit means that the data say little about "
         "that parameter, and values below the dotted line are well supported. A cross marks a "
-        "failed fit."
+        "failed fit, and an arrow a median beyond the axis."
     )
     if any(str(name).startswith("nll[") for name in result.table):
         caption += (
@@ -221,6 +222,7 @@ def _sensitivity(fit: Fit, result: Diagnostic) -> dict[str, Any]:
         "record": result,
         "picture": html.wide_picture(caption, draw_sensitivity, result, fit.model.stock.units),
         "explanations": presentation.explanations(fit, result.table),
+        "warnings": presentation.own_warnings(result.table),
         "headings": headings,
         "sections": sections,
     }
@@ -246,6 +248,12 @@ def _decisions(fit: Fit) -> list[dict[str, Any]]:
     return streams
 
 
+def _likelihood(fit: Fit) -> html.Table:
+    parts = misfit_by_source(fit)
+    rows = [[name, f"{parts[name]:,.2f}"] for name in sorted(parts, key=lambda n: n == "total")]
+    return html.Table(["Component", "Negative log likelihood"], rows)
+
+
 def _rerun(fit: Fit) -> dict[str, Any]:
     model, policy = fit.model, fit.policy
     is_own = model._posterior.tables["model"]["method"] not in METHODS
@@ -264,7 +272,8 @@ def _rerun(fit: Fit) -> dict[str, Any]:
     checks = [
         [words, html.cell(fit.diagnostics[key])]
         for key, words in _SAMPLER.items()
-        if pd.notna(fit.diagnostics.get(key)) and (key, fit.settings["engine"]) != ("ess", "map")
+        if pd.notna(fit.diagnostics.get(key))
+        and not (key == "ess" and fit.settings["engine"] in AT_MODE)
     ]
     checks += [
         [f"Prior draws in which {cause}", str(n)]
@@ -276,5 +285,6 @@ def _rerun(fit: Fit) -> dict[str, Any]:
             (name, text, html.data_address(text, "text/plain")) for name, text in files.items()
         ],
         "sources": list(dict.fromkeys(filter(None, sources))),
+        "likelihood": _likelihood(fit),
         "sampler": html.Table(["Measure", "Value"], checks),
     }

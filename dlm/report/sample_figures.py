@@ -48,6 +48,10 @@ def draw_overview(samples: FittedSamples, figure: Figure) -> None:
         lw=0.8, label="Observed, 95%",
     )  # fmt: skip
     right.plot(means["year"], means["expected"], ".-", ms=3, color=style.BLUE, label="Model")
+    # The huge interval of a sample of next to no fish must not flatten the rest.
+    reach = 1.96 * means["sd"].clip(upper=1.5 * means["sd"].median())
+    ends = np.r_[means["observed"] - reach, means["observed"] + reach, means["expected"]]
+    right.set_ylim(ends.min() - 0.04 * np.ptp(ends), ends.max() + 0.04 * np.ptp(ends))
     if len(means) == 1:
         right.set_xticks(means["year"])
     style.legend(right)
@@ -56,7 +60,7 @@ def draw_overview(samples: FittedSamples, figure: Figure) -> None:
 def draw_years(samples: FittedSamples, figure: Figure) -> None:
     """A small panel for each year. All lie on one pair of axes, which is far quicker to draw."""
     (shown, edges), years = _shown(samples), samples.data.years
-    observed, expected = samples.data.proportions[..., shown], samples.expected[..., shown]
+    observed, expected = samples.observed[..., shown], samples.expected[..., shown]
     sexes, columns = observed.shape[1], int(np.clip(len(years), 4, _COLUMNS))
     rows = math.ceil(len(years) / columns)
     figure.set_size_inches(style.WIDE, 0.75 + rows * (0.85 if sexes == 1 else 1.15))
@@ -81,7 +85,7 @@ def draw_years(samples: FittedSamples, figure: Figure) -> None:
             line = floor + scale * expected[i, sex]
             lines[sex].append(np.c_[column + across(_middles(edges)), line])
         ax.text(column + 0.05, -row - 0.05, str(year), va="top", size=8.5, weight="bold")
-        size = f"n = {samples.sizes[i]:,.{int(samples.sizes[i] < 10)}f}"
+        size = f"n = {samples.sizes[i]:{'.2g' if samples.sizes[i] < 10 else ',.0f'}}"
         ax.text(column + 0.95, -row - 0.06, size, va="top", ha="right", size=7.5, color=style.GREY)
     for text in ax.texts:
         text.set_in_layout(False)

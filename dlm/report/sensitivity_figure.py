@@ -22,6 +22,8 @@ _LINE, _MARGIN, _PANEL = 0.21, 0.9, 1.45
 _SUPPORTED, _MOST_MISFIT = 1.92, 20
 #: A part of the likelihood that changes by less than this is not drawn.
 _FLAT = 0.05
+#: A median this many times the typical one lies beyond the axis.
+_OFF_SCALE = 12
 
 
 def draw_sensitivity(result: Diagnostic, units: str, figure: Figure) -> None:
@@ -54,8 +56,11 @@ def _alternatives(part: SubFigure, rows: pd.DataFrame, units: str) -> None:
         middle, low, high = (rows[name + end].to_numpy()[sound] for end in ("", "_q025", "_q975"))
         ax.hlines(place[sound], low, high, colors=colours, lw=1.2)
         ax.scatter(middle, place[sound], s=20, c=colours, zorder=3)
+        top = _ceiling(name, middle, high)
+        beyond = place[sound][middle > top]
+        ax.plot(np.full(len(beyond), top), beyond, ">", color=style.BLUE, clip_on=False)
         ax.axvline(rows[name].iloc[0], color=style.GREY, ls="--", lw=0.8)
-        ax.set_xlim(0, _ceiling(middle, high))
+        ax.set_xlim(0, top)
         ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         ax.tick_params(axis="y", length=0)
         ax.spines["left"].set_visible(False)
@@ -71,11 +76,13 @@ def _alternatives(part: SubFigure, rows: pd.DataFrame, units: str) -> None:
     part.suptitle("Alternatives", x=0.005, ha="left", weight="bold")
 
 
-def _ceiling(middles: np.ndarray, highs: np.ndarray) -> float:
-    """One very wide interval must not flatten the rest."""
+def _ceiling(name: str, middles: np.ndarray, highs: np.ndarray) -> float:
+    """One very wide interval, or one stock of no finite size, must not flatten the rest."""
     if not np.isfinite(middles).any():
         return 1.0
-    return 1.05 * float(min(np.nanmax(highs), max(3 * np.nanmedian(highs), np.nanmax(middles))))
+    largest = middles[middles <= _OFF_SCALE * np.nanmedian(middles)].max()
+    usual = 1.2 if name == "depletion_final" else 3 * np.nanmedian(highs)
+    return 1.05 * float(min(np.nanmax(highs), max(usual, largest)))
 
 
 def _profiles(
@@ -109,7 +116,9 @@ def _profiles(
     own = sound[sound["parameter"].isin(centres.index)]
     for row, measure in zip(axes, measures, strict=True):
         for ax in row if measure != "delta_nll" else ():
-            ax.set_ylim(0, _ceiling(own[measure].to_numpy(), own[f"{measure}_q975"].to_numpy()))
+            ax.set_ylim(
+                0, _ceiling(measure, own[measure].to_numpy(), own[f"{measure}_q975"].to_numpy())
+            )
     part.align_ylabels()
     part.suptitle("Profiles", x=0.005, ha="left", weight="bold")
     if moving:
@@ -129,3 +138,4 @@ def _misfit(ax: Axes, x: pd.Series[float], rows: pd.DataFrame, parts: list[str])
         )  # fmt: skip
     top = float(np.clip(1.08 * ax.dataLim.ymax, 3, _MOST_MISFIT))
     ax.set_ylim(-0.04 * top, top)
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
