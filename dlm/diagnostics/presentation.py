@@ -70,7 +70,7 @@ def _cells(row: Mapping[Any, Any], name: str) -> list[str]:
     if math.isnan(row[name]):
         return ["", "", ""]
     middle, low, high = (
-        f"{x:.2f}" if name == "depletion_final" else figure(x)
+        f"{x:.2f}" if name == "depletion_final" else figure(x) if x < 1e8 else f"{x:.1e}"
         for x in (row[name], row[f"{name}_q025"], row[f"{name}_q975"])
     )
     change, error = row[f"{name}_change"], row[f"{name}_change_mcse"]

@@ -18,6 +18,7 @@ _STEPS = np.arange(-3, 4)
 _MOST_OF_OWN = 4
 #: In ln R0, from the smallest stock that supplies the catches.
 _CLEARANCE = 0.04
+_NEIGHBOURS = 100
 
 
 def default_profiles(fit: Fit) -> dict[str, list[float]]:
@@ -49,7 +50,11 @@ def _grid(fit: Fit, name: str) -> Iterable[float]:
         return (tenths / 10 for tenths in range(3, 11))
     if name == "depletion":
         step = 0.05 if 0 < high - low < 0.3 else 0.1
-        return map(rounded, step * (np.clip(round(centre / step), 4, 1 / step - 4) + _STEPS))
+        # A search starts with median recruitment, which may not sustain 0.9 even with no catch.
+        posterior = model_of(fit)._posterior
+        top = 0.8 if posterior.is_large and posterior.deviations else 0.9
+        middle = np.clip(round(centre / step), 4, round(top / step) - 3)
+        return map(rounded, step * (middle + _STEPS))
     if name == "M":
         reach = np.clip(np.log(high / low) / 2, 0.3, 0.6) if high > low else 0.45
         return map(rounded, centre * np.exp(reach * _STEPS / 3))
@@ -66,8 +71,11 @@ def _feasible_reach(fit: Fit, r0: float, reach: float) -> float:
     """How far ln R0 can fall, up to `reach`, while the fitted stock still supplies the catches."""
     posterior = with_fixed(model_of(fit), "r0", r0)._posterior
     falls = np.linspace(0, reach + _CLEARANCE, 25)
-    values = {n: np.repeat(x, len(falls), -1) for n, x in posterior.medians_of(fit._sample).items()}
-    ofls = posterior.population(values | {"r0": r0 * np.exp(-falls)}).results["ofl"]
+    sizes, drawn = r0 * np.exp(-falls), posterior.parameters_of(fit._sample)
+    # The other parameters are those typical of draws with about that R0.
+    nearest = np.argsort(np.abs(fit._sample.values["r0"] - sizes[:, None]))[:, :_NEIGHBOURS]
+    values = {name: np.median(x[..., nearest], axis=-1) for name, x in drawn.items()}
+    ofls = posterior.population(values | {"r0": sizes}).results["ofl"]
     furthest = float(falls[np.asarray(ofls) > 0].max(initial=0))
     return max(furthest - _CLEARANCE, furthest / 2)
 

@@ -1,5 +1,6 @@
 """The same model on other data, with a parameter fixed, or with its other dynamics."""
 
+import contextlib
 import dataclasses
 from collections.abc import Container, Iterable, Mapping
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from dlm.models.dbsra import DBSRA, XDBSRA
 from dlm.models.dcac import DCAC
 from dlm.models.errors import WithIndices
 from dlm.models.parameters import prior_fields
+from dlm.priors.distributions import LogNormal
 from dlm.priors.parameters import Parameter
 from dlm.stock.composition import Composition
 from dlm.stock.stock import Stock
@@ -175,7 +177,13 @@ def with_catch_scaled(model: Model, factor: float) -> Model:
     """The model with every catch multiplied."""
     stock = model.stock
     scaled = like(stock, stock.catch * factor, stock.indices, stock.compositions)
-    return dataclasses.replace(model, stock=scaled)
+    changes: dict[str, Any] = {"stock": scaled}
+    # The default prior on R0 comes from the catches, so it follows them.
+    if isinstance(model, CatchAtAge) and isinstance(model.r0, LogNormal):
+        with contextlib.suppress(InputError):
+            if model.r0 == dataclasses.replace(model, r0=None).r0:
+                changes["r0"] = None
+    return dataclasses.replace(model, **changes)
 
 
 def same_cohorts(model: Model) -> dict[str, Any]:

@@ -58,7 +58,9 @@ def _alternatives(part: SubFigure, rows: pd.DataFrame, units: str) -> None:
         ax.scatter(middle, place[sound], s=20, c=colours, zorder=3)
         top = _ceiling(name, middle, high)
         beyond = place[sound][middle > top]
-        ax.plot(np.full(len(beyond), top), beyond, ">", color=style.BLUE, clip_on=False)
+        ax.plot(
+            np.full(len(beyond), top), beyond, ">", color=style.BLUE, clip_on=False, in_layout=False
+        )
         ax.axvline(rows[name].iloc[0], color=style.GREY, ls="--", lw=0.8)
         ax.set_xlim(0, top)
         ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
