@@ -70,6 +70,8 @@ class Posterior:
         self._results: tuple[str, ...] | None = None
         self.causes: tuple[str, ...] = ()
         self.doubts: list[Doubt] = []
+        #: A refit's search begins at these values, by names like M and recruitment_error[1990].
+        self.start_from: Mapping[str, float] = {}
 
     @property
     def plain_indices(self) -> IndexLikelihood | None:

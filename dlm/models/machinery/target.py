@@ -14,6 +14,7 @@ from scipy import special
 
 from dlm.common.arrays import Floats, Values, Vector, join_draws
 from dlm.common.errors import InputError
+from dlm.dynamics.deviations import ERRORS
 from dlm.dynamics.population import CATCH_FACTOR, Gradient
 from dlm.inference.markov.sampling import likely_points
 from dlm.inference.target import LOG_LIKELIHOOD, DensityFn, Restarts, StandardNormal, Target
@@ -174,9 +175,10 @@ class Scores:
     def start(self) -> Floats:
         if not self._scale:
             return self._anchor
-        point = self._origin.copy()
+        given = self._posterior.start_from
+        point = np.array([given.get(name, 0.0) for name in self.names])
         for i, (name, prior) in enumerate(self._posterior.free.items()):
-            if (value := self._posterior.unknowns[name].start) is not None:
+            if (value := given.get(name, self._posterior.unknowns[name].start)) is not None:
                 point[i] = np.clip(
                     special.ndtri(prior.cdf(value)), -_FURTHEST_START, _FURTHEST_START
                 )
@@ -214,6 +216,8 @@ class Scores:
         inward = (
             1.0 * (np.array(self.names) == self._scale) if self._scale else self._anchor - scores
         )
+        if self._scale in self._posterior.fixed:  # only stronger year-classes can enlarge it
+            inward = 1.0 * np.char.startswith(self.names, f"{ERRORS}[")
         for distance in margin + np.append(0, np.cumsum(0.01 * 1.5 ** np.arange(14))):
             point = scores + (distance if self._scale else min(distance, 1)) * inward
             if self.log_density(point)[0] > -np.inf:
