@@ -41,6 +41,12 @@ _LABELS = ("kind", "name", "parameter", "value", "description", "status", "engin
 _STATISTICS = ("", "_q025", "_q975", "_change", "_change_mcse")
 #: An interval about a mode that spans this factor comes from a nearly flat likelihood.
 _UNDETERMINED = 100
+#: A profile's value whose misfit is this far above both of its neighbours' is suspect.
+_SPIKE = 2.0
+_LESSER_PEAK = (
+    " It fits much worse than the values on both sides, so its search may have missed the best "
+    "fit. Raise restarts in [fit]."
+)
 _OF_FIT = ("measure", "delta_nll", "nll", "nll_mcse")
 
 
@@ -198,6 +204,9 @@ def _table(cases: list[_Case], outcomes: list[Outcome]) -> pd.DataFrame:
     table = table.reindex(columns=[*_LABELS, *numbers, *_OF_FIT, *parts, "note", "warnings"])
     sound = table["nll"].where(table["status"] == CONVERGED)
     table["delta_nll"] = sound - sound.groupby(table["parameter"], dropna=False).transform("min")
+    by_profile = sound.dropna().groupby(table["parameter"])
+    spikes = ((by_profile.diff() > _SPIKE) & (by_profile.diff(-1) > _SPIKE)).loc[lambda x: x].index
+    table.loc[spikes, "note"] = (table["note"][spikes] + _LESSER_PEAK).str.strip()
     return table
 
 

@@ -53,11 +53,14 @@ class Job(NamedTuple):
     kind: type[Model]
     arguments: Mapping[str, Any]
     settings: Mapping[str, Any]
+    start: Mapping[str, float]
 
     def outcome(self, threads: int | None) -> Outcome:
         try:
             with quietly():
-                return Outcome.of(self.kind(**self.arguments).fit(threads=threads, **self.settings))
+                model = self.kind(**self.arguments)
+                model._posterior.start_from = self.start
+                return Outcome.of(model.fit(threads=threads, **self.settings))
         except Exception as error:  # a user's own model may raise anything
             return Outcome.failure(error, self.settings["engine"])
 
@@ -119,7 +122,20 @@ class Refitter:
             return Outcome.failure(error)
         # These refits show intervals too.
         settings["draws"] = max(settings["draws"], _SETTINGS["draws"])
-        return Job(type(variant), arguments_of(variant), settings)
+        return Job(type(variant), arguments_of(variant), settings, self._estimates)
+
+    @functools.cached_property
+    def _estimates(self) -> dict[str, float]:
+        """A large model can have several peaks, so its refits set out from the fit's own."""
+        posterior = self.model._posterior
+        if not posterior.is_large:
+            return {}
+        medians = posterior.medians_of(self.fit._sample)
+        found = {name: float(medians[name][0]) for name in posterior.free if name in medians}
+        for name, declared in posterior.deviations.items():
+            pairs = zip(declared.labels, medians.get(name, ()), strict=False)
+            found |= {f"{name}[{label}]": float(x[0]) for label, x in pairs}
+        return found
 
     def _settings(self, variant: Model, engine: str) -> dict[str, Any]:
         is_wide = variant._posterior.has_states or engine == "mcmc"
