@@ -219,10 +219,8 @@ def _row(
         notes.append("The base that it is compared with did not converge.")
     if outcome.ofl_year not in (None, first.ofl_year):
         notes.append(f"Its OFL and depletion are for {outcome.ofl_year}, not {first.ofl_year}.")
-    if (
-        row.get("ofl_q975", 0) > _UNDETERMINED * row.get("ofl_q025", 0)
-        and outcome.engine in AT_MODE
-    ):
+    ofl = outcome.estimates.get("ofl")
+    if ofl and outcome.engine in AT_MODE and ofl["q975"] > _UNDETERMINED * ofl["q025"]:
         notes.append(
             "The data barely set the size of the stock here: the OFL's limits differ more than "
             f"{_UNDETERMINED}-fold, so its estimate means little."

@@ -33,8 +33,9 @@ class FittedSamples:
 
     @property
     def edges(self) -> Floats:
-        """Of the bins. The last is as wide as the one before it."""
-        return np.append(self.data.bins, 2 * self.data.bins[-1] - self.data.bins[-2])
+        """Of the bins, with each age centred on its number. The last repeats the width before."""
+        bins = self.data.bins - 0.5 * (self.data.kind == "age")
+        return np.append(bins, 2 * bins[-1] - bins[-2])
 
     def overall(self) -> tuple[Floats, Floats]:
         """The observed and expected proportions of all years, which count by their sizes."""

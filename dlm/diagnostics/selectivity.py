@@ -113,7 +113,7 @@ def _reshaped(own: list[FittedCurve], kind: str, to_dome: bool) -> dict[str, Any
         return replace(new.get((block, False), curve), male=new.get((block, True), curve.male))
 
     gear = getattr(model, kind)[name]
-    blocks = [replace(b, selectivity=changed(b.selectivity, b.years[0])) for b in gear.blocks]  # type: ignore[arg-type]
+    blocks = [replace(b, selectivity=changed(b.selectivity, b.years[0])) for b in gear.blocks]
     gear = replace(gear, selectivity=changed(gear.selectivity, None), blocks=blocks)
     owners = {curve.owner for curve in own}
     gone = [n for n, slot in slots_of(model._structure).items() if slot.owner in owners]

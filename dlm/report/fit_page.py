@@ -10,6 +10,7 @@ from dlm.common.errors import InputError, quietly
 from dlm.common.files import PathLike, write_text
 from dlm.diagnostics import Diagnostic, diagnose, presentation
 from dlm.diagnostics.outcome import misfit_by_source
+from dlm.diagnostics.selectivity import fitted_curves
 from dlm.inference.options import AT_MODE
 from dlm.io.writing import files_of
 from dlm.models import METHODS
@@ -151,10 +152,10 @@ def _estimates(fit: Fit) -> dict[str, Any]:
         caption = "Kobe plot: medians by year, and draws of the last year. Below and right is safe."
         trajectories.append(picture(caption, figures.plot_kobe, fit))
     varying = summary.index[summary["q975"] - summary["q025"] > 1e-6 * summary["median"].abs()]
+    # Selectivity is shown as curves instead.
+    drawn = fit.model.priors.keys() - {n for c in fitted_curves(fit) for n in c.names.values()}
     plotted = [
-        n
-        for n in varying
-        if n in ("ofl", "depletion_final") or (n in fit.model.priors and "[" not in n)
+        n for n in varying if n in ("ofl", "depletion_final") or (n in drawn and "[" not in n)
     ]
     priors = [
         [

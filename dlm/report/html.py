@@ -23,7 +23,7 @@ _SVG_SETTINGS: Any = {
     "text.usetex": False,
 }
 #: For the few parts of a figure that have too many marks to be kept as shapes.
-_RASTER_DPI = 170
+_RASTER_DPI = 140
 _WORDS = {"ofl": "OFL", "mase": "MASE", "q025": "2.5%", "q975": "97.5%", "95": "95%"}
 
 

@@ -49,7 +49,7 @@ def draw_overview(samples: FittedSamples, figure: Figure) -> None:
     )  # fmt: skip
     right.plot(means["year"], means["expected"], ".-", ms=3, color=style.BLUE, label="Model")
     # The huge interval of a sample of next to no fish must not flatten the rest.
-    reach = 1.96 * means["sd"].clip(upper=1.5 * means["sd"].median())
+    reach = 1.96 * means["sd"].clip(upper=2.5 * means["sd"].median())
     ends = np.r_[means["observed"] - reach, means["observed"] + reach, means["expected"]]
     right.set_ylim(ends.min() - 0.04 * np.ptp(ends), ends.max() + 0.04 * np.ptp(ends))
     if len(means) == 1:
@@ -63,8 +63,8 @@ def draw_years(samples: FittedSamples, figure: Figure) -> None:
     observed, expected = samples.observed[..., shown], samples.expected[..., shown]
     sexes, columns = observed.shape[1], int(np.clip(len(years), 4, _COLUMNS))
     rows = math.ceil(len(years) / columns)
-    figure.set_size_inches(style.WIDE, 0.75 + rows * (0.85 if sexes == 1 else 1.15))
-    ax = style.prepare(figure.add_subplot(), samples.data.kind.title(), "Share of the year's fish")
+    figure.set_size_inches(style.WIDE, 0.75 + max(rows, 1.4) * (0.85 if sexes == 1 else 1.15))
+    ax = style.prepare(figure.add_subplot(), samples.data.kind.title(), "Share of fish")
 
     def across(x: Floats) -> Floats:
         return np.asarray(0.05 + 0.9 * (x - edges[0]) / np.ptp(edges))
@@ -93,8 +93,9 @@ def draw_years(samples: FittedSamples, figure: Figure) -> None:
     ax.add_collection(LineCollection(floors, colors=style.GREY, linewidths=0.5))
     for own, (_, colour) in zip(lines, _SEXES[sexes], strict=True):
         ax.add_collection(LineCollection(own, colors=colour, linewidths=1.1))
-    marks = ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(edges[0], edges[-1])
-    marks = np.array([x for x in marks if 0.08 < across(x) < 0.92])
+    locator = ticker.MaxNLocator(32 // columns, integer=True, steps=[1, 2, 5, 10])
+    marks = np.array(locator.tick_values(edges[0], edges[-1]))
+    marks = marks[np.abs(across(marks) - 0.5) < 0.42]
     used = range(min(columns, len(years)))
     places = np.concatenate([column + across(marks) for column in used])
     ax.vlines(places, -rows, 0, color="0.93", lw=0.6, zorder=0)
@@ -117,14 +118,13 @@ def draw_residuals(samples: FittedSamples, figure: Figure) -> None:
     axes = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).ravel()
     # In points. The largest bubbles overlap a little.
     room = min(620 / shape[1] / (span + 1), 2 * 72 * height / bins)
-    area = float(np.clip(1.15 * room, 7, 15)) ** 2 / _LARGEST_RESIDUAL
-    middles = _middles(edges) - 0.5 * (samples.data.kind == "age")
-    x, y = (grid.ravel() for grid in np.meshgrid(years, middles, indexing="ij"))
+    area = float(np.clip(room, 7, 15)) ** 2 / _LARGEST_RESIDUAL
+    x, y = np.repeat(years, bins).astype(float), np.tile(_middles(edges), len(years))
     for sex, ax in enumerate(axes):
         kind = samples.data.kind
         style.prepare(ax, "Year", f"{_SEXES[2][sex][0]}: {kind}" if sexes == 2 else kind.title())
         _bubbles(ax, x, y, residuals[:, sex].ravel(), area)
-        ax.set_xlim(years[0] - 1, years[-1] + 1)
+        ax.set_xlim(years[0] - 0.7, years[-1] + 0.7)
         if not is_beside:
             ax.label_outer()
     keys = [

@@ -7,6 +7,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from dlm.common.arrays import Floats
 from dlm.common.errors import list_years
@@ -26,7 +27,7 @@ def draw_selectivity(fitted: list[FittedCurve], figure: Figure) -> None:
         by_gear.setdefault((curve.owner.name, curve.owner.is_fleet), []).append(curve)
     columns = 2 if len(by_gear) in (1, 2, 4) else 3
     rows = math.ceil(len(by_gear) / columns)
-    figure.set_size_inches(style.WIDE, 3 * rows)
+    figure.set_size_inches(style.WIDE, (2.8 + 0.1 * max(map(len, by_gear.values()))) * rows)
     sample = fitted[0].fit._sample
     growth = {
         n: np.array([sample.median(sample.values[n])]) for n in GROWTH_PRIORS if n in sample.values
@@ -37,9 +38,10 @@ def draw_selectivity(fitted: list[FittedCurve], figure: Figure) -> None:
         _panel(ax, own, gears)
         ax.set_ylabel("Share selected or mature" * (number % columns == 0))
         ax.set_title(style.in_legend(name, 30), loc="left", weight="bold", size="medium")
+        below = ax.transAxes + ScaledTranslation(0, -0.5, figure.dpi_scale_trans)
         ax.legend(
-            loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2, frameon=False,
-            fontsize="small", borderaxespad=0, columnspacing=1.2,
+            loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=2,
+            frameon=False, fontsize="small", borderaxespad=0, columnspacing=1.2,
         )  # fmt: skip
 
 
