@@ -1,6 +1,7 @@
 """A method's parts joined into one posterior, which is evaluated for batches of draws."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
