@@ -71,6 +71,9 @@ class Smooth(Protocol):
     def log_density(self, scores: Floats, centre: Floats | None = None) -> tuple[float, Floats]:
         """Less a constant, with each prior at `centre`, or 0. It is −inf where infeasible."""
 
+    def log_likelihoods(self, points: Floats) -> Floats:
+        """That of each point, as quickly as it can be found. Threads may share the work."""
+
     def density_in(self, frame: Floats | None) -> DensityFn:
         """The same for a sampler, over coordinates u where scores = frame[0] + u @ frame[1:]."""
 

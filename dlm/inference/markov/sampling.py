@@ -3,12 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from dlm.common.arrays import Floats, select_draws
 from dlm.inference import laplace
 from dlm.inference.importance.weights import effective_size, normalise
+from dlm.inference.markov import independence
 from dlm.inference.markov.chains import MAX_R_HAT, MIN_CHAIN_ESS, Chains, ChainSample, Plan, thinned
 from dlm.inference.markov.edges import met_a_jump
 from dlm.inference.markov.metropolis import de_metropolis
@@ -37,11 +39,24 @@ def markov_chains(smooth: Smooth, options: FitOptions, goal: Goal, rng: np.rando
     """Sample, then pass the draws through the same evaluation as any other engine's."""
     assert goal.watched
     prior, causes = laplace.prior_draws(smooth, _PRIOR_DRAWS // (8 if smooth.is_large else 1), rng)
+    kept = max(math.ceil(options.draws / options.chains), _MIN_CHAIN_LENGTH)
+    of_prior = {"feasible_fraction": causes[0] / causes.total(), "prior_draws": causes.total()}
+    if smooth.is_large and len(smooth.names) <= independence.MOST_PARAMETERS:
+        fitted = independence.proposals(
+            smooth, options, replace(goal, ess=kept * options.chains), rng
+        )
+        if not fitted.problems:
+            chains = independence.independence_chains(fitted.start, options.chains, rng)
+            sample = as_sample(
+                smooth, thinned([chains], options.chains, kept), options.chains, goal.watched, rng
+            )
+            diagnostics, problems = judge(sample, [*smooth.sampled, goal.watched])
+            proposal = {name: fitted.diagnostics[name] for name in ("pareto_k", "evaluations")}
+            return Run(sample, prior, causes, diagnostics | proposal | of_prior, problems)
     if smooth.is_large:
         starts, frame = laplace.near_mode(smooth, _STARTS, rng)
     else:
         starts, frame = likely_points(smooth, _STARTS, rng), None
-    kept = max(math.ceil(options.draws / options.chains), _MIN_CHAIN_LENGTH)
     sample_fn, runs = nuts if options.sampler == "nuts" else de_metropolis, []
     (acceptance, *higher), lengths = _ACCEPTANCE, [1]
     for count in range(1, _MAX_RUNS + 1):
@@ -68,8 +83,7 @@ def markov_chains(smooth: Smooth, options: FitOptions, goal: Goal, rng: np.rando
         if not (is_short and length and len(sample) >= 2 * MIN_CHAIN_ESS):
             break
         lengths.append(length)
-    diagnostics |= {"feasible_fraction": causes[0] / causes.total(), "prior_draws": causes.total()}
-    return Run(sample, prior, causes, diagnostics, problems)
+    return Run(sample, prior, causes, diagnostics | of_prior, problems)
 
 
 def _next_length(least: float, so_far: int, has_states: bool) -> int:

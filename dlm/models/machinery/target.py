@@ -146,6 +146,11 @@ class Scores:
         density_fn = self._compiled.log_density if self._compiled else self._by_differences
         return density_fn(scores, self._origin if centre is None else centre)
 
+    def log_likelihoods(self, points: Floats) -> Floats:
+        if self._compiled:
+            return np.array([self._compiled.outputs(point)[0] for point in points.T])
+        return self.evaluate(points, np.random.default_rng(0))[LOG_LIKELIHOOD]
+
     def density_in(self, frame: Floats | None) -> DensityFn:
         if self._compiled:
             return self._compiled.density_in(frame)
