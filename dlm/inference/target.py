@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from dlm.common.arrays import Floats, Values
+from dlm.inference.markov.bend import Bend
 
 #: The entry of an evaluation that holds log(posterior / base), up to the log evidence.
 LOG_LIKELIHOOD = "log_likelihood"
@@ -76,6 +77,9 @@ class Smooth(Protocol):
 
     def density_in(self, frame: Floats | None) -> DensityFn:
         """The same for a sampler, over coordinates u where scores = frame[0] + u @ frame[1:]."""
+
+    def bend(self, mode: Floats) -> Bend | None:
+        """What straightens the posterior of a large model about its mode, if anything."""
 
     def centre(self, variances: Floats) -> Floats:
         """Where to centre the priors for a mode, given the scores' posterior variances."""

@@ -21,7 +21,7 @@ from dlm.dynamics.age_structured.fishing.history import Draws, History
 from dlm.dynamics.age_structured.fishing.solve import solve_r0
 from dlm.dynamics.age_structured.gradient.draw import Variation, inputs_at, r0_at
 from dlm.dynamics.age_structured.results import outcomes
-from dlm.dynamics.population import CATCH_FACTOR, CATCH_RATIO, Gradient, Population
+from dlm.dynamics.population import CATCH_FACTOR, CATCH_RATIO, Doubt, Gradient, Population
 from dlm.likelihoods.catches import NO_CATCHES, CatchLikelihood
 from dlm.likelihoods.compositions import CompositionLikelihood
 from dlm.models import parameters as shared
@@ -47,6 +47,12 @@ from dlm.stock.weighting import CompositionSettings, Weighting
 _R0_LOG_SD = 2.5
 #: Keeps the yearly series apart from results of the same name.
 _YEARLY = "yearly_"
+_VAST_OFL = 20
+_VAST = (
+    f"the OFL is over {_VAST_OFL} times the largest catch. These data cannot tell a lightly fished "
+    "stock from a vast one, so that part comes from the prior on its size. Give a prior on "
+    "depletion that you can defend, in place of r0."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -76,7 +82,7 @@ class CatchAtAge(AgeModel):
         from how well each is known (Methot & Taylor 2011). A dict by year is joined by straight
         lines, and is 0 outside its years.
     zero_sum_years
-        The first and last of the years whose deviations sum to zero at a mode.
+        The first and last of the years whose deviations sum to zero.
     ageing_sd, ageing_cv
         A fish of age a is read with a normal error of sd `ageing_sd` + `ageing_cv` × a.
     selectivity_priors
@@ -136,8 +142,10 @@ class CatchAtAge(AgeModel):
         series = (*outcomes.SERIES, *[CATCH_RATIO] * bool(self._catch_errors))
         if self._catch_errors and "ofl" not in draws:
             found[_YEARLY + CATCH_RATIO] = self._catch_ratio(draws, found[_YEARLY + "f"])
+        largest_catch = found[_YEARLY + "catch"][:-1].max(axis=0)
         return self._population(
             draws, catch, found, lambda: {name: found[_YEARLY + name] for name in series},
+            doubts=[Doubt(_VAST, found["ofl"] > _VAST_OFL * largest_catch, tolerated=0.025)],
             abundance=found["abundance"],
             compositions=lambda: self._compositions(draws),
             infeasible={"the stock cannot supply the catch": ~(found["ofl"] > 0)},

@@ -71,7 +71,7 @@ class Deviations:
         For process error, the name of the parameter that the model multiplies them by. A fit to
         an index then uses engine "mcmc" by default, and can use "linear".
     zero_sum
-        The labels of those that sum to zero at a mode.
+        The labels of those that sum to zero.
     """
 
     dimension: str

@@ -11,6 +11,7 @@ from dlm.common.arrays import Floats, select_draws
 from dlm.inference import laplace
 from dlm.inference.importance.weights import effective_size, normalise
 from dlm.inference.markov import independence
+from dlm.inference.markov.bend import Bend
 from dlm.inference.markov.chains import MAX_R_HAT, MIN_CHAIN_ESS, Chains, ChainSample, Plan, thinned
 from dlm.inference.markov.edges import met_a_jump
 from dlm.inference.markov.metropolis import de_metropolis
@@ -29,8 +30,6 @@ _MAX_RUNS = 4
 _MAX_LENGTH_WITH_STATES, _AIM_WITH_STATES = 16, 2
 #: Chains that diverge too often start afresh with the next of these targets.
 _ACCEPTANCE = (0.85, 0.95, 0.99)
-#: The scale of a large model mixes slowly.
-_STEPS_PER_DRAW_IF_LARGE = 1.25
 #: The share of draws that may diverge for no known reason.
 _TOLERATED_DIVERGENCES = 0.01
 
@@ -62,7 +61,7 @@ def markov_chains(smooth: Smooth, options: FitOptions, goal: Goal, rng: np.rando
     for count in range(1, _MAX_RUNS + 1):
         plan = Plan(
             chains=options.chains,
-            draws=round(kept * lengths[-1] * (_STEPS_PER_DRAW_IF_LARGE if smooth.is_large else 1)),
+            draws=kept * lengths[-1],
             tune=options.tune,
             threads=min(options.workers, options.chains),
             seed=int(rng.integers(2**31)),
@@ -106,13 +105,27 @@ def _run(
     """Sample in the frame's coordinates, and return to the scores."""
     if frame is None:
         return sample_fn(smooth.density_in(None), starts, plan)
-    origin, axes = frame[0, :, None], frame[1:].T
+    origin, axes, bend = frame[0, :, None], frame[1:].T, smooth.bend(frame[0])
     with laplace.one_thread():
+        starts = bend.applied(starts, -1) if bend else starts
         starts = np.asarray(np.linalg.solve(axes, starts - origin), dtype=float)
-    chains = sample_fn(smooth.density_in(frame), starts, plan)
-    with laplace.one_thread():
+        density_fn = _straightened(smooth, frame, bend) if bend else smooth.density_in(frame)
+        chains = sample_fn(density_fn, starts, plan)
         points, *ends = (origin + axes @ x for x in (chains.points, *chains.last_steps))
-    return Chains(points, chains.statistics, tuple(ends))
+        return Chains(bend.applied(points) if bend else points, chains.statistics, tuple(ends))
+
+
+def _straightened(smooth: Smooth, frame: Floats, bend: Bend) -> DensityFn:
+    density_fn, origin, axes = smooth.density_in(None), frame[0], frame[1:]
+
+    def density(coordinates: Floats) -> tuple[float, Floats]:
+        point = origin + coordinates @ axes
+        excess, slopes = bend.excess(point)
+        point[bend.position] -= excess
+        value, gradient = density_fn(point)
+        return value, axes @ (gradient - gradient[bend.position] * slopes)
+
+    return density
 
 
 def judge(sample: ChainSample, names: list[str]) -> tuple[dict[str, float], tuple[str, ...]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -120,6 +120,7 @@ class AgeModel(WithIndices, AgeSettings, Model):
         catch: Floats,
         found: Values,
         series_fn: Callable[[], Values],
+        doubts: Sequence[Doubt] = (),
         **rest: Any,
     ) -> Population:
         """From what was `found` of `outcomes.SCALARS`, and a function for `outcomes.SERIES`."""
@@ -141,6 +142,7 @@ class AgeModel(WithIndices, AgeSettings, Model):
             doubts=[
                 Doubt(at_the_limit, found["f_ofl"] >= self._max_f, tolerated=0.05),
                 Doubt(_COLLAPSE, found["yield_at_f_ofl"] <= 0),
+                *doubts,
             ],
             unfished=lambda ahead: self._dynamic_b0({**draws, **found}, catch, ahead),
             **rest,

@@ -51,18 +51,9 @@ class ModeScores(Scores):
         self._curved = {
             i: priors[i] for i in self._bounded if not isinstance(priors[i], Uniform | LogUniform)
         }
-        sums = []
-        for name, declared in posterior.deviations.items():
-            if declared.zero_sum:
-                sums.append(direction := np.zeros(len(self.names)))
-                members = np.isin(declared.labels, declared.zero_sum)
-                self._vector.unpack(direction)[name][:] = members / math.sqrt(members.sum())
-        self._sums = np.reshape(sums, (-1, len(self.names)))
 
     def log_density(self, scores: Floats, centre: Floats | None = None) -> tuple[float, Floats]:
-        # The model sees deviations less their mean, which the search is left to bring to zero.
-        excess = self._sums @ (scores if centre is None else scores - centre)
-        value, gradient = super().log_density(scores - excess @ self._sums, centre)
+        value, gradient = super().log_density(scores, centre)
         if value == -np.inf:
             return value, gradient
         if self._bounded:
@@ -72,10 +63,11 @@ class ModeScores(Scores):
         for i, prior in self._curved.items():
             below, at, above = _penalty(prior, scores[i] + _STEP * np.array([-1, 0, 1]))
             value, gradient[i] = value - at, gradient[i] - (above - below) / (2 * _STEP)
-        if len(excess):
-            value -= float(excess @ excess) / 2
-            gradient -= (self._sums @ gradient + excess) @ self._sums
         return (value, gradient) if math.isfinite(value + gradient.sum()) else (-np.inf, 0 * scores)
+
+    def _constrained(self, points: Floats) -> Floats:
+        """Points about a mode meet the constraints already, about the priors' centre."""
+        return points
 
     def restarts(self, failed: bool) -> Restarts:
         return Restarts(self._restarts, False) if self._is_told else super().restarts(failed)

@@ -4,6 +4,7 @@ That space has no bounds, and the Jacobian of the map is what makes the priors n
 """
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from dlm.common.arrays import Floats, Values, Vector, join_draws
 from dlm.common.errors import InputError
 from dlm.dynamics.deviations import ERRORS
 from dlm.dynamics.population import CATCH_FACTOR, Gradient
+from dlm.inference.markov.bend import Bend
 from dlm.inference.markov.sampling import likely_points
 from dlm.inference.target import LOG_LIKELIHOOD, DensityFn, Restarts, StandardNormal, Target
 from dlm.likelihoods.catches import NO_CATCHES
@@ -136,6 +138,14 @@ class Scores:
         self.has_states = posterior.has_states
         self._restarts = posterior.model._restarts
         self.sampled, self._origin = list(self._vector.lengths), np.zeros(self._vector.size)
+        sums = []
+        for name, declared in posterior.deviations.items():
+            if declared.zero_sum:
+                sums.append(direction := np.zeros(len(self.names)))
+                members = np.isin(declared.labels, declared.zero_sum)
+                self._vector.unpack(direction)[name][:] = members / math.sqrt(members.sum())
+        #: Unit rows, along which the deviations of a zero sum would add up.
+        self._sums = np.reshape(sums, (-1, len(self.names)))
 
     @functools.cached_property
     def _compiled(self) -> Compiled | None:
@@ -144,15 +154,25 @@ class Scores:
 
     def log_density(self, scores: Floats, centre: Floats | None = None) -> tuple[float, Floats]:
         density_fn = self._compiled.log_density if self._compiled else self._by_differences
-        return density_fn(scores, self._origin if centre is None else centre)
+        centre = self._origin if centre is None else centre
+        if not len(self._sums):
+            return density_fn(scores, centre)
+        # The model sees the deviations less their mean, which is left with its prior alone.
+        excess = self._sums @ (scores - centre)
+        value, gradient = density_fn(scores - excess @ self._sums, centre)
+        return value - float(excess @ excess) / 2, gradient - (
+            self._sums @ gradient + excess
+        ) @ self._sums
 
     def log_likelihoods(self, points: Floats) -> Floats:
         if self._compiled:
-            return np.array([self._compiled.outputs(point)[0] for point in points.T])
+            return np.array(
+                [self._compiled.outputs(point)[0] for point in self._constrained(points).T]
+            )
         return self.evaluate(points, np.random.default_rng(0))[LOG_LIKELIHOOD]
 
     def density_in(self, frame: Floats | None) -> DensityFn:
-        if self._compiled:
+        if self._compiled and not len(self._sums):
             return self._compiled.density_in(frame)
         if frame is None:
             return self.log_density
@@ -162,6 +182,24 @@ class Scores:
             return density, frame[1:] @ gradient
 
         return framed
+
+    def bend(self, mode: Floats) -> Bend | None:
+        """Each year-class weighs by its effect on final depletion, relative to that of R0."""
+        rates = np.zeros(len(mode))
+        for name, declared in self._posterior.deviations.items():
+            self._vector.unpack(rates)[name][:] = 2 * declared.correction
+        if not (self._compiled and "r0" in self._posterior.free and rates.any()):
+            return None
+        at, seeds = self.names.index("r0"), np.zeros(self._compiled.size)
+        seeds[self._compiled.abundance.start - 1] = 1.0
+        slopes = self._compiled.pull_back(mode, 0.0, seeds)
+        low, high = self._posterior.free["r0"]._from_normal_score(mode[at] + np.array([0, _STEP]))
+        per_log = _STEP / np.log(high / low)
+        weights = np.divide(slopes, rates * slopes[at] * per_log, out=0 * rates, where=rates > 0)
+        weights = weights.clip(0)
+        weights[at] = max(1 - weights.sum(), 0)
+        is_usable = slopes[at] > 0 and np.isfinite(weights).all()
+        return Bend(at, per_log, mode, weights / weights.sum(), rates) if is_usable else None
 
     def centre(self, variances: Floats) -> Floats:
         """The bias adjustment of Methot & Taylor (2011), as a shift in each deviation's prior.
@@ -256,8 +294,11 @@ class Scores:
         heights = self.evaluate(points, self._rng)[LOG_LIKELIHOOD] - (points**2).sum(axis=0) / 2
         return np.array(points[:, heights.argmax()])
 
+    def _constrained(self, points: Floats) -> Floats:
+        return points - self._sums.T @ (self._sums @ points) if len(self._sums) else points
+
     def _values(self, points: Floats, rng: np.random.Generator) -> dict[str, Floats]:
-        values = self._vector.unpack(np.array(points, order="C"))
+        values = self._vector.unpack(np.array(self._constrained(points), order="C"))
         values |= {n: prior._bulk_map(values[n]) for n, prior in self._posterior.free.items()}
         return self._posterior.complete(values, points.shape[1], rng)
 

@@ -46,7 +46,11 @@ def build_pymc(posterior: Posterior, name: str, variables: Mapping[str, Any]) ->
             for key, prior in scalar_priors.items()
         }
         for key, declared in posterior.deviations.items():
-            values[key] = pm.Normal(key, dims=dimension(declared.dimension, declared.labels))
+            dims = dimension(declared.dimension, declared.labels)
+            values[key] = drawn = pm.Normal(key + "_uncentred" * bool(declared.zero_sum), dims=dims)
+            if (members := np.isin(declared.labels, declared.zero_sum)).any():
+                mean = (members * drawn).sum() / members.sum()
+                values[key] = pm.Deterministic(key, drawn - members * mean, dims=dims)
         names = [item.name for item in stock.indices]
         stems = dict.fromkeys(
             key.partition("[")[0] for key in posterior.vector.lengths if "[" in key
