@@ -27,6 +27,8 @@ _FIRST_VARIANCE = 0.5
 _RETREATS = (0.05, 0.3)
 #: Searches whose costs differ by less than this have found the same peak, or one as good.
 SAME_PEAK = 0.01
+#: Another peak whose cost is within this of the lowest fits almost as well.
+RIVAL = 2.0
 #: Restarts take these in turn: whether to leave from the start or the best peak, how far, and
 #: whether to draw a new size for the stock.
 _JUMPS = ((True, 0.3, True), (False, 0.03, False), (False, 0.2, True), (False, 0.1, False))
@@ -157,9 +159,14 @@ def _search_again(cost_fn: optimiser.CostFn, start: Floats, best: optimiser.Mode
     if best.problems:
         return optimiser.find_mode(cost_fn, start)
     point, inverse = optimiser.descend(cost_fn, start, best.covariance, _ROUGHLY, _SHORT_STEP)
+    if best.cost + SAME_PEAK < cost_fn(point)[0] < best.cost + RIVAL:  # make sure of it
+        point, inverse = optimiser.descend(cost_fn, point, inverse)
     end = optimiser.with_point(cost_fn, point, replace(best, covariance=inverse))
     if end.cost < best.cost - SAME_PEAK**2:
         return optimiser.find_mode(cost_fn, point, inverse)
+    offset = point - best.point
+    if offset @ np.linalg.solve(best.covariance, offset) < 1:  # within a standard deviation
+        return best
     return replace(
         end, cost=max(end.cost, best.cost), distance=end.distance * (end.distance > _ROUGHLY)
     )

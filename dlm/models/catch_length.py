@@ -6,12 +6,13 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, Literal, cast
 
 from dlm.common.errors import InputError, list_names
 from dlm.models.ages.starting_curves import LOGISTIC
 from dlm.models.catch_at_age import CatchAtAge
 from dlm.priors.base import Prior
+from dlm.priors.distributions import Uniform
 from dlm.stock.gear import Fleet, Survey
 from dlm.stock.weighting import Weighting
 
@@ -26,9 +27,12 @@ class CatchLength(CatchAtAge):
     It is `CatchAtAge`, with defaults for an analyst who has little else:
 
     - A gear that has lengths and no curve gets a logistic one, which starts from those lengths.
+    - Without a prior on `depletion` or `r0`, fishing is as likely to have left any share of the
+      stock as any other. A wide prior on R0 would instead favour a stock that is almost unfished.
     - Sample sizes are scaled by Francis's method.
     - Deviations begin with the oldest year-class that the first sample or index value could see.
     - The search for the mode starts from several points.
+    - The catch equation is Pope's, as in `XSSS`.
     """
 
     method: ClassVar[str] = "catch_length"
@@ -37,12 +41,16 @@ class CatchLength(CatchAtAge):
 
     initial_deviations: bool = False
     weighting: Weighting = "francis"
+    catch_equation: Literal["pope", "baranov"] = "pope"
 
     def check(self) -> list[str]:
         if not any(data.kind == "length" for data in self.stock.compositions):
             raise InputError(
                 f'{self.label} needs lengths. Add them to the data, or use the method "auto".'
             )
+        if self.r0 is None and self.depletion is None and self.depletion_year is None:
+            self._set("depletion", Uniform(bounds=(0, 1)))
+            self._set("depletion_relative_to", self.depletion_relative_to or "no_catch")
         found, gears = super().check(), self._gears("fleets")
         if unknown := [
             n for n in self.stock.fleets if gears.get(n, Fleet()).selectivity == "maturity"

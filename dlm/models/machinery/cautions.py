@@ -20,6 +20,8 @@ MAX_CATCH_LOG_SD = 2.0
 _LOW_FEASIBLE_FRACTION = 0.7
 #: A normal approximation with fewer effective draws than this per draw is a poor one.
 _LOW_OVERLAP = 0.3
+#: Of the OFL. Its 95% interval then spans a factor of 7, over which no stock is linear.
+_WIDE_LOG_SD = 0.5
 _WEAK_CORRECTION = 0.5
 #: About as much of the posterior is missed at that edge as turns out to lie beyond it.
 _LOST_AT_EDGE = 0.05
@@ -105,6 +107,12 @@ def of_run(posterior: Posterior, engine: str, run: Run) -> list[str]:
             f"Only {100 * feasible:.2g}% of draws from the priors are feasible "
             f"({_count_causes(posterior, run.causes)}), so the priors in effect differ from those "
             "given. Compare the prior with the post-model distribution."
+        )
+    is_linearised = engine in AT_MODE and posterior.is_large
+    if is_linearised and run.sample.sd(np.log(run.sample.values["ofl"])) > _WIDE_LOG_SD:
+        found.append(
+            "The OFL is so uncertain that intervals about the mode are rough, and may reach "
+            'impossible values. Use engine "mcmc" for advice.'
         )
     if run.diagnostics.get("overlap", 1) < _LOW_OVERLAP:
         found.append(

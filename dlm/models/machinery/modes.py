@@ -12,7 +12,7 @@ import numpy as np
 
 from dlm.common.arrays import Floats
 from dlm.common.errors import list_names
-from dlm.inference.laplace import SAME_PEAK, NamedMode, one_thread
+from dlm.inference.laplace import RIVAL, NamedMode, one_thread
 from dlm.inference.target import Restarts
 from dlm.models.machinery.posterior import Posterior
 from dlm.models.machinery.target import Scores
@@ -24,8 +24,8 @@ _SOFT_BOUND = 1e-3
 #: A parameter is at a bound if it is nearer than this share of its range.
 _AT_BOUND = 1e-3
 _STEP = 1e-5
-#: Another peak matters if its cost is within this of the lowest, and it moves the OFL this much.
-_RIVAL_COST, _RIVAL_OFL = 2.0, 0.1
+#: A rival peak matters if it moves the OFL this much.
+_RIVAL_OFL = 0.1
 _RESTARTS_FOR_MLE = 8
 
 
@@ -162,8 +162,8 @@ class ModeScores(Scores):
 
     def _rivals(self, found: NamedMode) -> list[str]:
         best, *others = found.searches
-        near = [end for end in others if not end.problems and end.cost < best.cost + _RIVAL_COST]
-        near = [end for end in near if np.abs(end.point - best.point).max() > SAME_PEAK]
+        near = [end for end in others if not end.problems and end.cost < best.cost + RIVAL]
+        near = [end for end in near if end is not best]
         if not near:
             return []
         ofl = self.derive(np.column_stack([end.point for end in (best, *near)]))["ofl"]
