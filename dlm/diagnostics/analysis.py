@@ -45,7 +45,7 @@ _UNDETERMINED = 100
 _SPIKE = 2.0
 _LESSER_PEAK = (
     " It fits much worse than the values on both sides, so its search may have missed the best "
-    "fit. Raise restarts in [fit]."
+    "fit. Set restarts = 100 in [fit]."
 )
 _OF_FIT = ("measure", "delta_nll", "nll", "nll_mcse")
 

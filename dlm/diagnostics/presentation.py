@@ -39,18 +39,25 @@ def quantities_shown(table: pd.DataFrame) -> list[str]:
 
 
 def sections(table: pd.DataFrame, brief: bool = False) -> tuple[list[str], list[Section]]:
-    """The headings, and the rows in groups. `brief` gives limits and change for the OFL alone."""
+    """The headings, and the rows in groups. A cell's second line is its interval.
+
+    `brief` has one line a cell, and gives the interval and the change of the OFL alone.
+    """
     shown = quantities_shown(table)
     has_fit, headings = bool(table["delta_nll"].notna().any()), [""]
     for name in shown:
-        is_full = name == "ofl" or not brief
-        short = {"depletion_final": "depletion"}.get(name, name)
-        headings += [_HEADINGS[name], "95%", "Change"] if is_full else [short]
+        if not brief:
+            headings += [f"{_HEADINGS[name]}\n95% interval", "Change"]
+        else:
+            headings += ["OFL", "95%", "Change"] if name == "ofl" else [name.removesuffix("_final")]
     groups: dict[str, list[Row]] = {}
     for row in table.to_dict("records"):
         cells = [str(row["name"])]
         for name in shown:
-            cells += _cells(row, name)[: 3 if name == "ofl" or not brief else 1]
+            middle, interval, change = own = _cells(row, name)
+            cells += (
+                own[: 3 if name == "ofl" else 1] if brief else [f"{middle}\n{interval}", change]
+            )
         cells += [_misfit(row)] * has_fit
         status = "yes" if row["status"] == CONVERGED else row["status"].upper()
         cells.append(status + "*" * bool(row["warnings"] and row["name"] != BASE))
