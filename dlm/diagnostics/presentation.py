@@ -11,6 +11,7 @@ from dlm.common.wording import figure
 from dlm.diagnostics.outcome import CONVERGED
 from dlm.inference.options import AT_MODE
 from dlm.models.variants import BASE
+from dlm.priors.distributions import Fixed
 from dlm.results.fit import Fit
 
 _HEADINGS = {
@@ -127,6 +128,11 @@ def explanations(fit: Fit, table: pd.DataFrame) -> list[str]:
             for base, rows in others.groupby("compared_with")
         )
         found[0] += "."
+    if isinstance(fit.model.priors.get("r0"), Fixed):
+        found.append(
+            "R0 is fixed in the base, and refits keep it unless they change R0 or depletion. The "
+            "stock's size cannot adjust to the data, so a higher M or catch can lower the OFL."
+        )
     profiles = table[table["kind"] == "profile"]
     if profiles.empty:
         return found

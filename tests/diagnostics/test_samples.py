@@ -1,8 +1,6 @@
 """The fit to ages and lengths, and the alternatives of a model that has them."""
 
-import base64
 import dataclasses
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -16,8 +14,7 @@ from dlm.diagnostics.alternatives import default_alternatives
 from dlm.diagnostics.compositions import fitted_samples
 from dlm.diagnostics.selectivity import fitted_curves, other_shapes, with_unsampled_held
 from dlm.models.variants import with_fixed, without
-from dlm.report.sample_figures import draw_residuals
-from dlm.report.samples_section import samples_section
+from dlm.report.sample_figures import draw_residuals, draw_years
 from dlm.report.selectivity_figure import draw_selectivity
 
 
@@ -72,15 +69,11 @@ def test_selectivity_is_drawn_at_its_estimate_inside_its_band(fit):
     assert y == pytest.approx(1 / (1 + 19 ** ((30 - x) / 8)))
 
 
-def test_the_report_draws_every_source(fit):
-    section = samples_section(fit)
-    assert [row[0::5] for row in section["sample_sizes"].rows] == [
-        ["catch lengths", "100"],
-        ["survey ages", "100"],
-    ]
-    svg = base64.b64decode(section["samples"][0][1][1].source.partition(",")[2])
-    text = "".join(ElementTree.fromstring(svg).itertext())
-    assert text.count("n = 100") == len(fit.model.stock.compositions[0].years)
+def test_each_year_is_labelled_with_its_effective_size(fit):
+    lengths = fitted_samples(fit)[0]
+    draw_years(lengths, figure := Figure())
+    labels = [text for year in lengths.data.years for text in (str(year), "n = 100")]
+    assert [text.get_text() for text in figure.axes[0].texts] == labels
 
 
 def test_a_profile_of_r0_has_the_fit_at_its_foot_and_the_curvature_of_its_error(fit):
