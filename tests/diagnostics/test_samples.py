@@ -76,6 +76,16 @@ def test_each_year_is_labelled_with_its_effective_size(fit):
     assert [text.get_text() for text in figure.axes[0].texts] == labels
 
 
+def test_the_report_has_every_source_and_the_likelihood(fit, tmp_path, monkeypatch):
+    monkeypatch.setattr("dlm.report.html._embedded", lambda _: "")  # drawing is slow
+    fit.report(tmp_path / "r.html", diagnostics=False)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "<h3>catch lengths</h3>" in page
+    assert page.count('<figure class="wide">') == 2 * 3 + 1
+    lengths = fit.diagnostics["negative_log_likelihood"]["lengths"]
+    assert f"catch lengths</td><td>{lengths:.2f}</td>" in page
+
+
 def test_a_profile_of_r0_has_the_fit_at_its_foot_and_the_curvature_of_its_error(fit):
     r0, error = fit.summary().loc["r0", ["median", "sd"]]
     # Under "mle" the default prior on R0 is a penalty, which is far too wide to matter here.
