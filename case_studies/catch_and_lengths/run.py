@@ -56,10 +56,10 @@ def fits_of(study: Study, name: str) -> dict[str, dlm.Fit]:
     if model.zero_sum_years:
         plans[FREE] = (dataclasses.replace(model, zero_sum_years=None), "mcmc")
     else:
-        plans[UNIFORM] = (
-            dataclasses.replace(model, r0=None, depletion=Uniform(bounds=(0, 1))),
-            "mcmc",
-        )
+        # Solving for R0 is several times quicker with Pope's catch equation.
+        quicker = {"catch_equation": "pope", "max_f": None}
+        uniform = dataclasses.replace(model, r0=None, depletion=Uniform(bounds=(0, 1)), **quicker)
+        plans[UNIFORM] = (uniform, "mcmc")
     found, draws = {}, study.replicates or 4000
     for number, (label, (variant, engine)) in enumerate(plans.items()):
         if not (path := study.progress(f"{name}_{number}_{draws}.nc")).exists():

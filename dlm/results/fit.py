@@ -94,8 +94,12 @@ class Fit:
         """
         table = tables.summary(self._stage(stage), tables.quantity_names(self.model, stage))
         if stage == "posterior" and "standard_errors" in self.diagnostics:
+            found = {
+                "median": self.diagnostics["estimates"],
+                "sd": self.diagnostics["standard_errors"],
+            }
+            table.update(pd.DataFrame(found))
             table["mean"] = table["median"]
-            table.update(pd.Series(self.diagnostics["standard_errors"], name="sd", dtype=float))
         return table
 
     def timeseries(self) -> pd.DataFrame:

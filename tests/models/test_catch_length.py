@@ -9,11 +9,16 @@ from support.experiments import LIFE
 import dlm
 from dlm import InputError
 from dlm.diagnostics import retrospective
+from dlm.inference import pymc_state
 from dlm.models.machinery.modes import ModeScores
+from dlm.models.machinery.target import Scores
 from dlm.priors import Beta, LogNormal, LogUniform, Normal, Uniform
 
 # The age-structured gradient takes about a minute to compile.
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:With no index")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:With no index", "ignore:The OFL is so"),
+]
 
 GIVEN = {"life_history": LIFE, "M": 0.2, "steepness": 0.7, "recruitment_sd": 0}
 
@@ -93,7 +98,7 @@ def test_maximum_likelihood_is_that_of_a_plain_optimiser_whatever_the_bounds(sto
     def model(**priors):
         return dlm.CatchLength(stock, **GIVEN | {"weighting": "stated"} | priors)
 
-    posterior, names = model()._posterior, ("r0", "catch_l50", "catch_l_width", "M")
+    posterior, names = model(r0=1)._posterior, ("r0", "catch_l50", "catch_l_width", "M")
 
     def cost(logs):
         values = posterior.at_medians() | dict(zip(names, np.exp(logs)[:, None], strict=True))
@@ -191,14 +196,14 @@ def test_lobsters_in_fine_bins_converge_from_a_rough_curve(selectivity):
 
 def test_deviations_outside_their_years_are_zero(stock):
     model = dlm.CatchLength(
-        stock, **GIVEN | {"recruitment_sd": 0.4, "recruitment_years": (1988, 1995)}
+        stock, r0=900, **GIVEN | {"recruitment_sd": 0.4, "recruitment_years": (1988, 1995)}
     )
     values = model._posterior.at_medians()
     values["recruitment_error"] = np.linspace(-1, 1, 8)[:, None]
     given = dict(zip(range(1988, 1996), 0.4 * (np.linspace(-1, 1, 8) - 0.2), strict=True))
     fixed = dlm.XSSS(
         dlm.Stock(stock.catch), life_history=LIFE, M=0.2, steepness=0.7, r0=values["r0"][0],
-        recruitment_deviations=given, catch_equation="baranov", fleets=model.fleets,
+        recruitment_deviations=given, fleets=model.fleets,
     )._posterior  # fmt: skip
     expected = fixed.trajectories(fixed.evaluate(fixed.at_medians()))["spawning_output"]
     found = model._posterior.trajectories(model._posterior.evaluate(values))["spawning_output"]
@@ -207,7 +212,11 @@ def test_deviations_outside_their_years_are_zero(stock):
 
 def test_a_depletion_is_met_exactly(stock):
     free = dlm.CatchLength(stock, **GIVEN | {"recruitment_sd": 0.4, "weighting": "stated"})
-    summary = dataclasses.replace(free, r0=None, depletion=0.3).fit(seed=1, draws=1).summary()
+    summary = (
+        dataclasses.replace(free, depletion=0.3, depletion_relative_to=None)
+        .fit(seed=1, draws=1)
+        .summary()
+    )
     assert summary["median"]["depletion_final"] == pytest.approx(0.3, rel=1e-6)
 
 
@@ -227,7 +236,7 @@ def test_assess_uses_lengths_when_it_knows_growth(stock):
         ({"recruitment_sd": 0.4, "recruitment_years": (1800, 2000)}, "when the oldest"),
         ({"lengths": {"cach": {"weight": 0.5}}}, "mean 'catch'"),
         ({"lengths": {"catch": {"theta": 2}}}, "theta needs"),
-        ({"starting_values": {"R0": 3}}, "mean 'r0'"),
+        ({"starting_values": {"steepnes": 0.5}}, "mean 'steepness'"),
         ({"selectivity_priors": {"catch_l50": "catch_l_width"}}, "another kind"),
         (
             {
@@ -248,3 +257,27 @@ def test_unsexed_totals_beside_their_parts_are_refused(stock):
     halves = np.concatenate([data.counts // 2, data.counts - data.counts // 2], axis=1)
     with pytest.raises(InputError, match="count twice"):
         with_samples(stock, data, dlm.Composition("catch", "length", data.years, data.bins, halves))
+
+
+def test_lengths_of_an_almost_unfished_stock_leave_its_size_to_the_prior():
+    _, stock = simulated(depletion=0.97)
+    model = dlm.CatchLength(stock, **GIVEN, r0=LogUniform(bounds=(10, 1e9)), weighting="stated")
+    with pytest.warns(dlm.DlmWarning, match="over 20 times the largest catch"):
+        fit = model.fit("mcmc", seed=1, draws=1600)
+    assert fit.converged and "pareto_k" in fit.diagnostics
+    # Above 10^6 the likelihood is flat, so each tenfold range is as likely.
+    sizes = np.log10(fit._sample.values["r0"])
+    assert (sizes[sizes > 6] > 7.5).mean() == pytest.approx(0.5, abs=4 * 0.5 / np.sqrt(300))
+
+
+def test_a_zero_sum_holds_in_pymc_as_in_the_samplers(stock):
+    given = {"recruitment_sd": 0.4, "recruitment_years": (2000, 2010), "weighting": "stated"}
+    model = dlm.CatchLength(stock, **GIVEN | given, zero_sum_years=(2003, 2008))
+    scores = Scores(model._posterior, None)
+    point = np.random.default_rng(1).standard_normal(len(scores.names))
+    errors = scores.evaluate(point[:, None], np.random.default_rng(1))["recruitment_error"][:, 0]
+    assert errors[3:9].sum() == pytest.approx(0, abs=1e-12)
+    with pymc_state.quiet_pymc(), pymc_state.interpreted():
+        built = model.to_pymc()
+        found = built["recruitment_error"].eval({built["recruitment_error_uncentred"]: point[-11:]})
+    np.testing.assert_allclose(found, errors)

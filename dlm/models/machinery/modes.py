@@ -133,18 +133,20 @@ class ModeScores(Scores):
             }
             cautions = self._rivals(found)
             if self._profiled:
-                diagnostics["standard_errors"] = self._standard_errors(found)
+                diagnostics |= self._estimates(found)
                 cautions += self._poorly_estimated(found)
         return diagnostics, cautions
 
-    def _standard_errors(self, found: NamedMode) -> dict[str, float]:
-        """By the delta method."""
+    def _estimates(self, found: NamedMode) -> dict[str, dict[str, float]]:
+        """With their standard errors by the delta method."""
         steps = _STEP * np.linalg.cholesky(found.mode.covariance)
         points = found.mode.point[:, None] + np.hstack([0 * steps[:, :1], steps])
         values = self._values(points, self._rng) | self.derive(points)
+        rows = {name: values[name] for name in (*self._posterior.results, *self._posterior.free)}
+        errors = {n: np.linalg.norm(np.nan_to_num(x[1:] - x[0])) / _STEP for n, x in rows.items()}
         return {
-            name: float(np.linalg.norm(np.nan_to_num(values[name][1:] - values[name][0])) / _STEP)
-            for name in (*self._posterior.results, *self._posterior.free)
+            "estimates": {name: float(x[0]) for name, x in rows.items()},
+            "standard_errors": {name: float(error) for name, error in errors.items()},
         }
 
     def _poorly_estimated(self, found: NamedMode) -> list[str]:
