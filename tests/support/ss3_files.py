@@ -27,6 +27,7 @@ DEFAULTS = {
     "survey_rows": "1990 7 2 900 0.2\n2000 7 2 500 0.2\n2010 7 2 650 0.2",
     "depletion_rows": "1981 1 3 1 0.00001\n2005 1 3 0.4 0.00001",
     "compositions": "0",
+    "ages": "0",
     "settlement": "1 1 0",
     "blocks": "0",
     "biology_blocks": "",
@@ -72,7 +73,7 @@ TEMPLATES = {
     "3 1 1 1 0 Survey\n3 1 1 1 0 Depletion\n-999 1 1 {equilibrium_catch} 0.01\n"
     + "".join(f"{year} 1 1 {catch} 0.01\n" for year, catch in zip(YEARS, CATCH, strict=True))
     + "-9999 0 0 0 0\n1 1 0 0\n{survey_setup}\n3 34 0 0\n{survey_rows}\n{depletion_rows}\n"
-    "-9999 0 0 0 0\n0 0\n2 2 2 70\n{compositions}\n0 0 0 0 0 0 0\n999\n",
+    "-9999 0 0 0 0\n0 0\n2 2 2 70\n{compositions}\n{ages}\n0 0 0 0 0 0\n999\n",
     "model.ctl": "#V3.30.{version}\n0 1 1 4 1 1 0\n1 {settlement}\n{blocks}\n1\n1 1 1 1 1\n"
     "0 1 -0.5 999\n"
     "{plus_group}\n0 0 0 1 0 1 0\n{offsets}\n{female_m}\n"

@@ -19,6 +19,7 @@ from dlm.common.errors import InputError
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit
 from dlm.dynamics.age_structured.fishing import single
 from dlm.inference.target import CAUSE
+from dlm.io.ss3.estimate.bounds import check_bounds
 from dlm.io.ss3.files.control import Fishing
 from dlm.io.ss3.files.model import Model
 from dlm.io.ss3.files.refusals import Refusals
@@ -61,6 +62,9 @@ def check_approximations(
         exact = build_model(Stock(translation.stock.catch), settings | no_limit, point)
         values = _solved(exact, point)
     assert isinstance(exact, AgeModel)
+    if estimates := translation.estimates:
+        fitted = (exact, values) if model.par is None else None
+        check_bounds(model, estimates.made, estimates.multipliers, fitted)
     if values[CAUSE][0]:
         problem = "no trajectory takes every catch and meets any depletion survey"
         if fixed:

@@ -123,11 +123,16 @@ def translate_indices(
     return found
 
 
+def before_settlement(timing: float, data: Data, control: Control) -> bool:
+    """Whether a time of year is in a sub-season that starts before recruits settle."""
+    return int(timing * data.subseasons + 1e-9) / data.subseasons < control.biology.settlement
+
+
 def _gear(fleet: FleetData, position: int, data: Data, control: Control) -> dict[str, Any]:
     """An index does not see fish of age 0 before the sub-season in which they have settled."""
-    gear, parts = control.selectivities.gear(position), data.subseasons
+    gear = control.selectivities.gear(position)
     timings = (0.5 if o.timing is None else o.timing for o in fleet.observations)
-    early = {int(t * parts + 1e-9) / parts < control.biology.settlement for t in timings}
+    early = {before_settlement(timing, data, control) for timing in timings}
     curves = [gear["selectivity"], *(block["selectivity"] for block in gear.get("blocks", ()))]
     for curve in curves if True in early else ():
         if not curve.get("min_age"):

@@ -1,17 +1,20 @@
 """The tables of an assessment file that repeats Stock Synthesis's fit."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from dlm.common.errors import InputError
 from dlm.io.ss3.estimate.biology import biological_priors, recruitment
+from dlm.io.ss3.estimate.bounds import Made
 from dlm.io.ss3.estimate.priors import Priors
 from dlm.io.ss3.estimate.samples import Fitted, translate_samples
 from dlm.io.ss3.estimate.selectivity import Curves
 from dlm.io.ss3.files.blocks import value_in
+from dlm.io.ss3.files.data import FleetData
 from dlm.io.ss3.files.model import Model
-from dlm.io.ss3.to_indices import Indices
+from dlm.io.ss3.to_indices import Indices, before_settlement
 from dlm.io.ss3.unknowns import penalties_on_r0
 from dlm.likelihoods.compositions import theta_name
 from dlm.stock.composition import Composition
@@ -31,6 +34,8 @@ class Estimates:
     values: dict[str, float]
     #: And its log multiplier of recruitment in each year that is estimated.
     multipliers: dict[int, float]
+    #: The estimates that lack some of their bounds here.
+    made: list[Made]
 
 
 def translate_estimates(
@@ -72,8 +77,9 @@ def translate_estimates(
     steps = dict.fromkeys(indices.q_change_year, _ANY_STEP) | indices.q_change
     errors = {"added_sd": indices.added_sd, "q": indices.q, "q_change": steps}
     multipliers = {year: given.get(year, 0.0) for year in years}
+    made = [*curves.made, *_catchabilities(model, indices)]
     return Estimates(
-        samples.compositions, settings, table | errors, starts | curves.values, multipliers
+        samples.compositions, settings, table | errors, starts | curves.values, multipliers, made
     )
 
 
@@ -86,7 +92,9 @@ def _gears(
         seen: Any = range(data.first_year, data.last_year + 1) if fleet.fishes else sampled
         own = [name for name, source in indices.sources.items() if source == position]
         if fleet.fishes:
-            found["fleets"][fleet.name] |= curves.gear(position, fleet.name, seen, bool(sampled))
+            gear = curves.gear(position, fleet.name, seen, bool(sampled))
+            found["fleets"][fleet.name] |= gear
+            _hide_unsettled(model, fleet, gear, _timings(fleet.name, own, indices, samples))
         elif sampled and fleet.name not in own:
             own.append(fleet.name)
         for name in own:
@@ -98,9 +106,45 @@ def _gears(
                 years = {row[0] for row in indices.rows if row[1] == name and is_selective}
                 years |= sampled if name == fleet.name else set()
                 gear = curves.gear(position, name, years, name == fleet.name and bool(sampled))
+                _hide_unsettled(model, fleet, gear, _timings(name, [name], indices, samples))
             found["surveys"][name] = survey | gear
     curves.finish()
     return found
+
+
+def _timings(source: str, own: list[str], indices: Indices, samples: Fitted) -> list[float]:
+    """When a gear's samples are taken, and those of its indices that depend on selectivity."""
+    selective = [n for n in own if indices.surveys.get(n, {}).get("units") in ("weight", "numbers")]
+    tables = [table[source] for table in samples.settings.values() if source in table]
+    return [
+        *(row[4] for row in indices.rows if row[1] in selective),
+        *(table.get("timing", 0.5) for table in tables),
+    ]
+
+
+def _hide_unsettled(
+    model: Model, fleet: FleetData, gear: dict[str, Any], timings: list[float]
+) -> None:
+    """No data see fish of age 0 before they settle, although a fishery can catch them."""
+    early = {before_settlement(timing, model.data, model.control) for timing in timings}
+    curves = [gear["selectivity"], *(block["selectivity"] for block in gear["blocks"])]
+    for curve in (curve for curve in curves if True in early and not curve.get("min_age")):
+        if fleet.fishes or False in early:
+            fleet.place.flag(
+                f"selecting age 0 in {fleet.name}, which has data from before settlement,",
+                "Give it age pattern 10, or move those data to a later month.",
+            )
+        curve["min_age"] = 1
+
+
+def _catchabilities(model: Model, indices: Indices) -> Iterator[Made]:
+    for name, position in indices.sources.items():
+        setup = model.control.catchability[position]
+        if not setup.floats:
+            first = min(row[0] for row in indices.rows if row[1] == name)
+            yield Made(setup.log_q, first, (f"q[{name}]",), is_log_q=True)
+            if year := indices.q_change_year.get(name):
+                yield Made(setup.log_q, year, (f"q[{name}]", f"q_change[{name}]"), is_log_q=True)
 
 
 def _index_values(model: Model, indices: Indices, priors: Priors) -> dict[str, float]:
@@ -110,6 +154,10 @@ def _index_values(model: Model, indices: Indices, priors: Priors) -> dict[str, f
         priors.take(setup.log_q, setup.extra_sd, *(line for _, line in setup.log_q.blocks))
         own = [name for name, source in indices.sources.items() if source == position]
         if setup.extra_sd and setup.extra_sd.estimated:
+            if own and setup.extra_sd.lower < 0 and (model.par is None or setup.extra_sd.value < 0):
+                setup.extra_sd.place.flag(
+                    f"letting {setup.extra_sd.name} fall below 0", "Raise its lower bound to 0."
+                )
             if len(own) > 1:
                 setup.extra_sd.place.flag(
                     f"estimating {setup.extra_sd.name} with several estimates of q", "Fix it."

@@ -11,6 +11,7 @@ from dlm.io.ss3.files.recruitment import bias_fraction
 
 _GROWTH = {"L1": "young_length", "L2": "linf", "k": "k"}
 _HIGHEST_RATE = 10.0
+_RECRUITS = 33
 
 
 def biological_priors(model: Model, priors: Priors) -> tuple[dict[str, Any], dict[str, float]]:
@@ -52,6 +53,12 @@ def biological_priors(model: Model, priors: Priors) -> tuple[dict[str, Any], dic
         and any(isinstance(found[k], dict) for k in ("M", "M_male"))
     ):
         biology.female["M"].place.flag("estimating M by sex, with settlement after January,")
+    if biology.settlement and biology.female["M"].estimated and _counts_recruits(model, priors):
+        biology.female["M"].place.flag(
+            "estimating M with settlement after January, and an ln R0 that is fixed or has a "
+            "prior, or an index of recruits,",
+            "Fix M, or let recruits settle in month 1.",
+        )
     scale = sum(to_biology.recruits_in_january(biology))
     found |= {
         "steepness": priors.of(control.steepness, 0.2, 1.0),
@@ -59,6 +66,13 @@ def biological_priors(model: Model, priors: Priors) -> tuple[dict[str, Any], dic
     }
     r0 = scale * math.exp(min(control.log_r0.value, 100))
     return found, values | {"steepness": control.steepness.value, "r0": r0}
+
+
+def _counts_recruits(model: Model, priors: Priors) -> bool:
+    """Whether anything is known of their number at settlement, which M ties to that in January."""
+    log_r0, fleets = model.control.log_r0, model.data.fleets
+    is_indexed = any(fleet.observations and fleet.index_units == _RECRUITS for fleet in fleets)
+    return is_indexed or not log_r0.estimated or priors.penalises(log_r0)
 
 
 def _needs_young_length(model: Model, female: dict[str, float], male: dict[str, float]) -> bool:

@@ -68,4 +68,7 @@ def _fixed_recruitment(model: Model, estimates: Estimates) -> float:
         is_adjusted = setup.kind and (phase >= 0 or year in setup.given)
         share = bias_fraction(setup.ramp, year, model.data.last_year) if is_adjusted else 0.0
         total += (multiplier / sd + share * sd / 2) ** 2 / 2 + share * math.log(sd)
+    last, counted = model.data.last_year, estimates.settings["recruitment_deviations"]
+    for year in range(last + 1, last + 1 + model.forecast.years * model.estimation.deviations[2]):
+        total += bias_fraction(setup.ramp, year, last) * math.log(sd) * (year not in counted)
     return total * model.estimation.recruitment_weight

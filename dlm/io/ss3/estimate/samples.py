@@ -79,6 +79,14 @@ def _add_source(
             f"a variance adjustment of {factor:g} on {what}", "Set their lambda to 0."
         )
         return
+    if fleet.ignores_size and model.control.selectivities.size[position].code:
+        rows[0].place.flag(
+            f"fitting {what}, whose index units of {fleet.index_units:g} turn its size "
+            "selectivity off,",
+            "Give the samples a fleet of their own.",
+        )
+    if kind == "length":
+        _check_bins(model.data.length_bins, table)
     settings = {"weight": factor * emphasis, **_treated(treatment, table, what)}
     settings |= _timing(fleet, rows, what) | (_ageing(table, rows, what) if kind == "age" else {})
     if treatment.error:
@@ -125,6 +133,17 @@ def _add_source(
                     fleet.name, kind, list(by_year), table.bins, counts, sizes, only=_ONLY.get(sex)
                 )
             )
+
+
+def _check_bins(edges: list[float], table: Samples) -> None:
+    """Stock Synthesis misplaces or loses some fish of a population bin that the data's split."""
+    if split := [
+        x for x in table.bins[1:] if not np.isclose(x, edges[1:], rtol=0, atol=1e-6).any()
+    ]:
+        table.treatments[0].place.flag(
+            f"a data length bin from {split[0]:g}, which is not between two population bins,",
+            "Choose population bins whose edges include those of the data.",
+        )
 
 
 def _treated(treatment: Treatment, table: Samples, what: str) -> dict[str, Any]:

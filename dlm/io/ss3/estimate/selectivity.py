@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 from dlm.dynamics.age_structured.biology.schedules import Owner
+from dlm.io.ss3.estimate.bounds import Made
 from dlm.io.ss3.estimate.priors import Priors
 from dlm.io.ss3.files import blocks
 from dlm.io.ss3.files.model import Model
@@ -29,6 +30,7 @@ class Curves:
         #: The table `selectivity_priors`, and the value of each that is estimated.
         self.table: dict[str, Any] = {}
         self.values: dict[str, float] = {}
+        self.made: list[Made] = []
         self._names: dict[tuple[int, ...], str] = {}
 
     def gear(
@@ -87,6 +89,7 @@ class Curves:
                 self.table[name] = first
             else:
                 self.table[name], self.values[name] = self._prior(key, base, parts), value
+                self.made.append(Made(base, year, (name,)))
 
     def _prior(self, key: str, base: Line, parts: list[Line]) -> Any:
         lower = 0.0 if key in _POSITIVE else -math.inf

@@ -13,6 +13,7 @@ from dlm.stock.years import MAX_YEARS
 
 _EQUILIBRIUM_YEAR = -999
 _MAX_FLEETS = 150
+_SPECIAL_UNITS_FROM = 30
 #: From this version, a survey is at the month of each observation, whatever its timing says.
 _TIMED_SURVEYS_FROM = 12
 
@@ -47,6 +48,15 @@ class FleetData:
     def timing_of(self, month: float) -> float | None:
         """The fraction of the year, or None for an average over it."""
         return None if self.averages_index and month < 1000 else max(month % 1000 - 1, 0) / 12
+
+    @property
+    def index_units(self) -> float:
+        return self.index_setup[0] if self.index_setup else 0
+
+    @property
+    def ignores_size(self) -> bool:
+        """Stock Synthesis turns size selectivity off for the special units of an index."""
+        return self.index_units >= _SPECIAL_UNITS_FROM
 
     @property
     def fishes(self) -> bool:

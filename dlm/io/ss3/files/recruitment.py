@@ -6,7 +6,7 @@ import numpy as np
 
 from dlm.io.ss3.files.data import Data
 from dlm.io.ss3.files.parameters import ParFile
-from dlm.io.ss3.files.tokens import Place, Tokens
+from dlm.io.ss3.files.tokens import Place, Row, Tokens
 from dlm.io.ss3.files.unused import Unused
 
 
@@ -24,6 +24,8 @@ class Deviations:
     given: dict[int, float]
     #: The lambda of those between the main years and the forecast.
     late_weight: float
+    #: The lowest and highest deviation.
+    limits: Row
 
 
 def read_deviations(tokens: Tokens, data: Data) -> Deviations:
@@ -34,13 +36,14 @@ def read_deviations(tokens: Tokens, data: Data) -> Deviations:
     phase = tokens.number("the phase of deviations")
     early_start, early_phase, late_phase, late_weight, given = 0, -4.0, 0.0, 1.0, {}
     ramp: tuple[float, ...] = (data.first_year - 1000, earliest, end, data.last_year + 1, 1.0)
+    limits = Row((-5.0, 5.0), place)
     if tokens.integer("whether advanced options follow", 0, 1):
         early_start = tokens.integer("the first year of early deviations")
         early_phase, late_phase = tokens.row("the phases of deviations", 2).values
         late_weight = tokens.number("the lambda of late deviations")
         ramp = tokens.row("the bias adjustment", 5).values
         cycle = tokens.option("a cycle in recruitment", (0,), readable=range(100))
-        tokens.skip("the limits of deviations", Unused.SEARCH, 2)
+        limits = tokens.row("the limits of deviations", 2)
         count = tokens.integer("the number of given deviations", 0, 5000)
         tokens.skip("a parameter line of the cycle", Unused.REFUSED, 14 * cycle)
         for _ in range(count):
@@ -49,7 +52,8 @@ def read_deviations(tokens: Tokens, data: Data) -> Deviations:
     early_start = start if not early_start else early_start + start * (early_start < 0)
     early = range(max(early_start, earliest), start)
     phases = (early_phase, phase, late_phase)
-    return Deviations(kind, place, early, range(start, end + 1), phases, ramp, given, late_weight)
+    main = range(start, end + 1)
+    return Deviations(kind, place, early, main, phases, ramp, given, late_weight, limits)
 
 
 def log_multipliers(
