@@ -113,13 +113,12 @@ def find_mode(smooth: Smooth, earlier: NamedMode | None = None) -> NamedMode:
     searches = [mode]
     while not earlier and _searches_on(searches, smooth.restarts(bool(mode.problems)), evaluations):
         is_fresh, reach, resized = _JUMPS[(len(searches) - 1) % len(_JUMPS)]
+        near, held = smooth.jittered(start if is_fresh else mode.point, reach, resized)
         try:
-            near = smooth.feasible(
-                smooth.jittered(start if is_fresh else mode.point, reach, resized)
-            )
+            near = smooth.feasible(near)
         except InputError:  # no feasible point is near
             break
-        searches.append(_search_again(cost, near, mode))
+        searches.append(_search_again(cost, near, held, mode))
         mode = min(searches, key=_rank)
     first_centre = centre
     if not mode.problems:
@@ -154,11 +153,18 @@ def _searches_on(searches: list[optimiser.Mode], restarts: Restarts, evaluations
     return bool(since < restarts.least * peaks and evaluations < _EVALUATIONS)
 
 
-def _search_again(cost_fn: optimiser.CostFn, start: Floats, best: optimiser.Mode) -> optimiser.Mode:
+def _search_again(
+    cost_fn: optimiser.CostFn, start: Floats, held: Floats, best: optimiser.Mode
+) -> optimiser.Mode:
     """Where a search ends. Only one that beats the best is given its Hessian."""
     if best.problems:
         return optimiser.find_mode(cost_fn, start)
-    point, inverse = optimiser.descend(cost_fn, start, best.covariance, _ROUGHLY, _SHORT_STEP)
+    # A plateau's covariance would send every step along it.
+    guess = np.linalg.solve(np.eye(len(start)) + best.covariance, best.covariance)
+    if len(held):  # the rest adapt to the stock's new size before that may change
+        given = _with_known(replace(best, covariance=guess), held).covariance
+        start, _ = optimiser.descend(cost_fn, start, given, 1.0, _SHORT_STEP)
+    point, inverse = optimiser.descend(cost_fn, start, guess, _ROUGHLY, _SHORT_STEP)
     if best.cost + SAME_PEAK < cost_fn(point)[0] < best.cost + RIVAL:  # make sure of it
         point, inverse = optimiser.descend(cost_fn, point, inverse)
     end = optimiser.with_point(cost_fn, point, replace(best, covariance=inverse))

@@ -90,10 +90,11 @@ class Smooth(Protocol):
     def restarts(self, failed: bool) -> Restarts:
         """How many more searches for the mode follow the first."""
 
-    def jittered(self, scores: Floats, reach: float, resized: bool) -> Floats:
+    def jittered(self, scores: Floats, reach: float, resized: bool) -> tuple[Floats, Floats]:
         """A random point to search from: its deviations are new, and the rest move by this sd.
 
         If `resized`, the parameter that sets the model's scale moves to where data can inform it.
+        Its direction is then the one row of the second array.
         """
 
     def pinned(self, scores: Floats) -> Floats:

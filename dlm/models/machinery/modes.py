@@ -174,8 +174,8 @@ class ModeScores(Scores):
             return []
         return [
             f"Another peak fits almost as well (its cost is {near[rival].cost - best.cost:.2g} "
-            f"more), and its OFL is {abs(change):.0%} {'higher' if change > 0 else 'lower'}. The "
-            'intervals describe only the best one. Use engine "mcmc".'
+            f"more), and its OFL is {1 + change:.2g} times this one. The intervals describe only "
+            'the best peak. Use engine "mcmc".'
         ]
 
 

@@ -231,7 +231,7 @@ class Scores:
         least = max(self._restarts, _RESTARTS_IF_FAILED * (failed and self.is_large))
         return Restarts(least, may_extend=self._restarts > 0)
 
-    def jittered(self, scores: Floats, reach: float, resized: bool) -> Floats:
+    def jittered(self, scores: Floats, reach: float, resized: bool) -> tuple[Floats, Floats]:
         count = len(self._posterior.free)
         moved = scores[:count].clip(-_FURTHEST_START, _FURTHEST_START)
         normals = self._rng.standard_normal(len(scores))
@@ -249,7 +249,8 @@ class Scores:
                 is_small = not self._compiled.outputs(point)[1][final] > wanted
                 low, high = (point[at], high) if is_small else (low, point[at])
             point[at] = high
-        return point
+            return point, np.eye(len(point))[[at]]
+        return point, np.empty((0, len(point)))
 
     def pinned(self, scores: Floats) -> Floats:
         return np.empty((0, len(scores)))
