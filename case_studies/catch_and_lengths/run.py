@@ -55,7 +55,7 @@ def fits_of(study: Study, name: str) -> dict[str, dlm.Fit]:
     plans = {HESSIAN: (model, "mle"), POSTERIOR: (model, "mcmc")}
     if model.zero_sum_years:
         plans[FREE] = (dataclasses.replace(model, zero_sum_years=None), "mcmc")
-    else:
+    elif not model.stock.indices:
         # Solving for R0 is several times quicker with Pope's catch equation.
         quicker = {"catch_equation": "pope", "max_f": None}
         uniform = dataclasses.replace(model, r0=None, depletion=Uniform(bounds=(0, 1)), **quicker)

@@ -57,8 +57,7 @@ def fit_at_mode(
     """Draws about the mode, in opposite pairs so that it is their median. One draw is the mode."""
     with one_thread():
         found = find_mode(smooth, earlier)
-        mode = _with_known(found.mode, smooth.pinned(found.mode.point))
-        found = replace(found, mode=mode)
+        mode = held_in_place(smooth, found.mode)
         half = rng.standard_normal((len(mode.point), draws // 2))
         normals = np.hstack([half, -half, np.zeros((len(half), draws % 2))])
         sample_fn = _linearised if smooth.is_large and draws > 1 else _run_through
@@ -71,8 +70,8 @@ def fit_at_mode(
         "parameters": len(mode.point),
         "evaluations": found.evaluations,
         "searches": len(found.searches),
-        "searches_at_mode": sum(
-            m.cost < found.searches[0].cost + SAME_PEAK for m in found.searches
+        "searches_at_mode": len(
+            [m for m in found.searches if m.cost < found.searches[0].cost + SAME_PEAK]
         ),
         "feasible_fraction": causes[0] / causes.total() if causes else math.nan,
     }
@@ -176,6 +175,11 @@ def _search_again(
     return replace(
         end, cost=max(end.cost, best.cost), distance=end.distance * (end.distance > _ROUGHLY)
     )
+
+
+def held_in_place(smooth: Smooth, mode: optimiser.Mode) -> optimiser.Mode:
+    """The mode, with no variance across its bounds and constraints."""
+    return _with_known(mode, smooth.pinned(mode.point, mode.covariance.diagonal()))
 
 
 def _with_known(mode: optimiser.Mode, known: Floats) -> optimiser.Mode:

@@ -97,7 +97,7 @@ class Smooth(Protocol):
         Its direction is then the one row of the second array.
         """
 
-    def pinned(self, scores: Floats) -> Floats:
+    def pinned(self, scores: Floats, variances: Floats) -> Floats:
         """The directions, as rows, in which a mode is held by a bound or a constraint."""
 
     def feasible(self, scores: Floats, margin: float = 0.0) -> Floats:

@@ -211,9 +211,9 @@ class CatchAtAge(AgeModel):
 
     @property
     def _category(self) -> int:
-        """Catch and lengths alone are data-moderate (PFMC's terms of reference for assessments)."""
+        """The Pacific council's category 1 estimates recruitment, from more than lengths alone."""
         has_ages = any(data.kind == "age" for data in self.stock.compositions)
-        return 1 if has_ages or self.stock.indices else 2
+        return 1 if self.recruitment_sd and (has_ages or self.stock.indices) else 2
 
     def _gears(self, kind: str) -> Mapping[str, Any]:
         """The fleets or the surveys, before any curves are taken from the data."""

@@ -136,6 +136,8 @@ def recommend(
         plan.choices.append(
             "The lengths are not used. Give a life_history, whose growth they need."
         )
+    elif stock.compositions:
+        plan.choices.append('The ages are not used. To fit them, use the method "catch_at_age".')
     return kind(stock, **plan.arguments), tuple(plan.choices)
 
 

@@ -121,6 +121,8 @@ def with_stock(model: Model, stock: Stock) -> Model:
     if isinstance(sds := model.catch_log_sd, Mapping):
         changes["catch_log_sd"] = {year: sd for year, sd in sds.items() if year <= stock.last_year}
     if isinstance(model, CatchAtAge):
+        if indexless := set(stock.surveys) - set(model.stock.surveys):
+            model = _with_timings(model, indexless)
         return model._kept_for(stock, changes)
     return dataclasses.replace(model, stock=stock, **changes)
 
@@ -155,8 +157,6 @@ def without(model: Model, names: Container[str]) -> Model:
     if type(model) is XDBSRA and not indices:
         shared: dict[str, Any] = {f.name: getattr(model, f.name) for f in dataclasses.fields(DBSRA)}
         return dataclasses.replace(DBSRA(**shared), stock=rest)
-    if isinstance(model, CatchAtAge):
-        model = _with_timings(model, set(rest.surveys) - set(stock.surveys))
     return with_stock(model, rest)
 
 

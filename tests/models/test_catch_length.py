@@ -131,6 +131,18 @@ def test_maximum_likelihood_is_that_of_a_plain_optimiser_whatever_the_bounds(sto
         np.testing.assert_allclose(found["sd"], errors, rtol=0.01)
 
 
+def test_an_estimate_near_the_end_of_a_wide_range_keeps_its_uncertainty(stock, tmp_path):
+    given = GIVEN | {"steepness": Beta(mean=0.7, sd=0.02, bounds=(0.2, 1)), "weighting": "stated"}
+    narrow, wide = (
+        dlm.CatchLength(stock, **given, r0=Uniform(bounds=(1, top)), starting_values={"r0": 2000})
+        .fit("mle", seed=1, draws=10, restarts=0)
+        for top in (1e4, 1e7)
+    )  # fmt: skip
+    assert wide.summary()["sd"]["ofl"] == pytest.approx(narrow.summary()["sd"]["ofl"], rel=0.01)
+    wide.save(tmp_path / "fit.nc")
+    assert dlm.load(tmp_path / "fit.nc").summary().equals(wide.summary())
+
+
 def test_an_estimate_at_a_bound_is_named(stock):
     bounded = {"catch_l50": Uniform(bounds=(30, 45))}
     with pytest.warns(dlm.DlmWarning, match="At a bound: catch_l50"):

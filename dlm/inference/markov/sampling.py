@@ -112,7 +112,9 @@ def _run(
         density_fn = _straightened(smooth, frame, bend) if bend else smooth.density_in(frame)
         chains = sample_fn(density_fn, starts, plan)
         points, *ends = (origin + axes @ x for x in (chains.points, *chains.last_steps))
-        return Chains(bend.applied(points) if bend else points, chains.statistics, tuple(ends))
+    if bend:  # which only a large model has, and its last steps are not examined
+        return Chains(bend.applied(points), chains.statistics)
+    return Chains(points, chains.statistics, tuple(ends))
 
 
 def _straightened(smooth: Smooth, frame: Floats, bend: Bend) -> DensityFn:

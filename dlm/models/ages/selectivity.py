@@ -77,18 +77,16 @@ def estimated_curves(
 def still_informed(
     given: Mapping[str, object], before: AgeStructure, after: AgeStructure
 ) -> dict[str, object]:
-    """The priors but for those of curves that have lost their samples, or are gone."""
+    """The priors but for those of curves that are gone, or that no sample informs any longer."""
     old, new = slots_of(before), slots_of(after)
     left = {
         name
         for name, slot in new.items()
         if name in old and slot.is_sampled >= old[name].is_sampled
     }
-    return {
-        name: prior
-        for name, prior in given.items()
-        if name in left and (shared_with(old[name], prior, old) or name) in left
-    }
+    sources = {name: shared_with(old[name], prior, old) or name for name, prior in given.items()}
+    left |= {sources[name] for name in left & sources.keys()} & new.keys()
+    return {name: prior for name, prior in given.items() if {name, sources[name]} <= left}
 
 
 def slots_of(structure: AgeStructure) -> dict[str, _Slot]:

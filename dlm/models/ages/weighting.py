@@ -88,10 +88,11 @@ def with_francis_weights(model: Any, engine: str | None) -> tuple[Any, tuple[str
         for source, kind in new
     )
     choice = f"Francis's method multiplies the sample sizes by {found}."
-    if not is_settled:
+    if run.problems or not is_settled:
+        fault = "come from a fit that did not converge" if run.problems else "did not settle"
         doubt = (
-            f"Francis's weights had not settled after {_ROUNDS} rounds, which often means that two "
-            'sources conflict. Compare with weighting = "dirichlet".'
+            f"Francis's weights {fault}, which often means that two sources conflict. Compare with "
+            'weighting = "dirichlet".'
         )
         warn(doubt)
         trial._set("_cautions", (*vars(trial)["_cautions"], doubt))

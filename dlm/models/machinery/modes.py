@@ -12,7 +12,7 @@ import numpy as np
 
 from dlm.common.arrays import Floats
 from dlm.common.errors import list_names
-from dlm.inference.laplace import RIVAL, NamedMode, one_thread
+from dlm.inference.laplace import RIVAL, NamedMode, held_in_place, one_thread
 from dlm.inference.target import Restarts
 from dlm.models.machinery.posterior import Posterior
 from dlm.models.machinery.target import Scores
@@ -72,12 +72,13 @@ class ModeScores(Scores):
     def restarts(self, failed: bool) -> Restarts:
         return Restarts(self._restarts, False) if self._is_told else super().restarts(failed)
 
-    def pinned(self, scores: Floats) -> Floats:
-        return np.vstack([np.eye(len(scores))[self._at_bounds(scores)], self._sums])
+    def pinned(self, scores: Floats, variances: Floats) -> Floats:
+        return np.vstack([np.eye(len(scores))[self._at_bounds(scores, variances)], self._sums])
 
-    def _at_bounds(self, scores: Floats) -> list[int]:
+    def _at_bounds(self, scores: Floats, variances: Floats) -> list[int]:
+        """A score that presses on its bound is held by the soft bound alone, so its variance is large."""
         priors, found = list(self._posterior.free.values()), []
-        for i in self._bounded:
+        for i in (i for i in self._bounded if variances[i] > 1):
             with np.errstate(all="ignore"):
                 points = np.array([*priors[i].support, priors[i]._from_normal_score(scores[i])])
                 lower, upper, value = np.log(points) if priors[i]._on_log_scale else points
@@ -139,7 +140,7 @@ class ModeScores(Scores):
 
     def _estimates(self, found: NamedMode) -> dict[str, dict[str, float]]:
         """With their standard errors by the delta method."""
-        steps = _STEP * np.linalg.cholesky(found.mode.covariance)
+        steps = _STEP * np.linalg.cholesky(held_in_place(self, found.mode).covariance)
         points = found.mode.point[:, None] + np.hstack([0 * steps[:, :1], steps])
         values = self._values(points, self._rng) | self.derive(points)
         rows = {name: values[name] for name in (*self._posterior.results, *self._posterior.free)}
@@ -150,8 +151,12 @@ class ModeScores(Scores):
         }
 
     def _poorly_estimated(self, found: NamedMode) -> list[str]:
-        bound = [self.names[i] for i in self._at_bounds(found.mode.point)]
-        flat = [self.names[i] for i in self._bounded if found.mode.covariance[i, i] > 1]
+        variances = found.mode.covariance.diagonal()
+        pressing = self._at_bounds(found.mode.point, variances)
+        loose = [
+            i for i in self._bounded if variances[i] > 1 and i not in (*pressing, *self._curved)
+        ]
+        bound, flat = ([self.names[i] for i in own] for own in (pressing, loose))
         return [
             *[
                 f"At a bound: {list_names(bound)}. The standard errors take each as known. Widen "

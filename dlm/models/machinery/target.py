@@ -252,7 +252,7 @@ class Scores:
             return point, np.eye(len(point))[[at]]
         return point, np.empty((0, len(point)))
 
-    def pinned(self, scores: Floats) -> Floats:
+    def pinned(self, scores: Floats, variances: Floats) -> Floats:
         return np.empty((0, len(scores)))
 
     def feasible(self, scores: Floats, margin: float = 0.0) -> Floats:
