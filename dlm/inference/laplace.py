@@ -159,7 +159,7 @@ def _search_again(
     if best.problems:
         return optimiser.find_mode(cost_fn, start)
     # A plateau's covariance would send every step along it.
-    guess = np.linalg.solve(np.eye(len(start)) + best.covariance, best.covariance)
+    guess = np.linalg.solve(np.eye(len(start)) + best.covariance, best.covariance).astype(float)
     if len(held):  # the rest adapt to the stock's new size before that may change
         given = _with_known(replace(best, covariance=guess), held).covariance
         start, _ = optimiser.descend(cost_fn, start, given, 1.0, _SHORT_STEP)

@@ -42,7 +42,8 @@ def test_a_bend_keeps_volumes_and_the_density_keeps_its_gradient():
     bend = Bend(1, 0.7, origin, np.array([0.3, 0.1, 0.4, 0.2]), np.array([0.6, 0.0, 0.6, 0.9]))
     steps = 1e-6 * np.eye(4)
     jacobian = (bend.applied(point[:, None] + steps) - bend.applied(point[:, None] - steps)) / 2e-6
-    assert np.linalg.det(jacobian) == pytest.approx(1) and not np.allclose(jacobian, np.eye(4))
+    assert np.linalg.det(jacobian) == pytest.approx(1)
+    assert not np.allclose(jacobian, np.eye(4))
     np.testing.assert_allclose(bend.applied(bend.applied(point[:, None]), -1)[:, 0], point)
 
     smooth = SimpleNamespace(density_in=lambda _: lambda z: (-(z**4).sum(), -4 * z**3))

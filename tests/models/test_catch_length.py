@@ -276,7 +276,8 @@ def test_lengths_of_an_almost_unfished_stock_leave_its_size_to_the_prior():
     model = dlm.CatchLength(stock, **GIVEN, r0=LogUniform(bounds=(10, 1e9)), weighting="stated")
     with pytest.warns(dlm.DlmWarning, match="over 20 times the largest catch"):
         fit = model.fit("mcmc", seed=1, draws=1600)
-    assert fit.converged and "pareto_k" in fit.diagnostics
+    assert fit.converged
+    assert "pareto_k" in fit.diagnostics
     # Above 10^6 the likelihood is flat, so each tenfold range is as likely.
     sizes = np.log10(fit._sample.values["r0"])
     assert (sizes[sizes > 6] > 7.5).mean() == pytest.approx(0.5, abs=4 * 0.5 / np.sqrt(300))

@@ -76,7 +76,7 @@ class ModeScores(Scores):
         return np.vstack([np.eye(len(scores))[self._at_bounds(scores, variances)], self._sums])
 
     def _at_bounds(self, scores: Floats, variances: Floats) -> list[int]:
-        """A score that presses on its bound is held by the soft bound alone, so its variance is large."""
+        """Only the soft bound holds a score that presses on it, so its variance is large."""
         priors, found = list(self._posterior.free.values()), []
         for i in (i for i in self._bounded if variances[i] > 1):
             with np.errstate(all="ignore"):

@@ -86,4 +86,6 @@ def _limb(gap: float, gap_at_end: float, log_width: float, logit_at_end: float) 
     value = math.exp(-(gap**2) / width)
     if logit_at_end <= -999:
         return value
-    return 1 - _expit(-logit_at_end) * (1 - value) / (1 - math.exp(-(gap_at_end**2) / width))
+    value = 1 - _expit(-logit_at_end) * (1 - value) / (1 - math.exp(-(gap_at_end**2) / width))
+    # A limb whose top is near its end bin is stretched far below zero on the other side.
+    return 0.0 if -math.inf < value < 0 else value
