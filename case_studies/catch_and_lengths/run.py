@@ -28,7 +28,7 @@ STOCKS = {
 }
 HESSIAN, POSTERIOR = "Hessian", "Posterior"
 FREE, UNIFORM = "Posterior, no zero sum", "Posterior, uniform depletion"
-COLOURS = {HESSIAN: "#D55E00", POSTERIOR: "#0072B2", FREE: "#009E73", UNIFORM: "#009E73"}
+COLOURS = {HESSIAN: "#D55E00", POSTERIOR: "#0072B2", FREE: "#009E73", UNIFORM: "#CC79A7"}
 #: A rockfish is overfished below this depletion.
 OVERFISHED = 0.25
 Z = 1.96
@@ -116,7 +116,7 @@ def uncertainty(fit: dlm.Fit, is_hessian: bool) -> Iterator[tuple[object, ...]]:
 
 def figure_of(fits: dict[str, dict[str, dlm.Fit]]) -> Figure:
     figure = Figure(figsize=(12, 7), layout="constrained")
-    grid = np.linspace(0, 1, 401)
+    grid, lines = np.linspace(0, 1, 401), {}
     for ax, (name, own) in zip(
         figure.subplots(2, 2, sharex=True, sharey=True).flat, fits.items(), strict=True
     ):
@@ -130,7 +130,8 @@ def figure_of(fits: dict[str, dict[str, dlm.Fit]]) -> Figure:
         ax.set(title=STOCKS[name], xlabel="Depletion in 2021", ylabel="Chance of being below it")
         ax.label_outer()
         ax.spines[["top", "right"]].set_visible(False)
-        ax.legend(frameon=False, loc="upper left" if name == "copper_or" else "best")
+        lines |= {line.get_label(): line for line in ax.lines[: len(own)]}
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
