@@ -36,16 +36,21 @@ def test_the_demo_runs_in_a_fresh_process_and_writes_nothing(tmp_path):
 
 @pytest.mark.parametrize(
     "method",
-    [pytest.param(m, marks=[pytest.mark.slow] * (m in ("xsss", "catch_at_age"))) for m in METHODS],
+    [
+        pytest.param(m, marks=[pytest.mark.slow] * (m in ("xsss", "catch_at_age", "catch_length")))
+        for m in METHODS
+    ],
 )
 def test_every_example_checks_and_fits(method, tmp_path):
     assert run("init", method, tmp_path).exit_code == 0
     checked = run("check", tmp_path / "assessment.toml")
     assert (checked.exit_code, checked.stderr) == (0, "")
     assert "2 fleets" in checked.stdout
-    fitted = run("fit", tmp_path / "assessment.toml", "--out", tmp_path / "out")
+    # This example's own engine takes minutes. The quick one must say that it is rough, and no more.
+    quick = ["--engine", "map"] * (method == "catch_length")
+    fitted = run("fit", tmp_path / "assessment.toml", "--out", tmp_path / "out", *quick)
     assert fitted.exit_code == 0
-    assert "Warning" not in fitted.stderr
+    assert fitted.stderr.count("Warning") == fitted.stderr.count("are rough") == bool(quick)
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == sorted(RESULT_FILES)
     fit = dlm.load(tmp_path / "out" / "fit.nc")
     advice = pd.read_csv(tmp_path / "out" / "advice.csv")

@@ -17,6 +17,9 @@ from dlm.models.variants import with_fixed, without
 from dlm.report.sample_figures import draw_residuals, draw_years
 from dlm.report.selectivity_figure import draw_selectivity
 
+# The age-structured gradient takes about a minute to compile.
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def quiet():
@@ -101,7 +104,7 @@ def test_a_profile_of_r0_has_the_fit_at_its_foot_and_the_curvature_of_its_error(
 
 def test_data_that_are_left_out_change_nothing_else(fit):
     rest = with_unsampled_held(without(fit.model, ["catch lengths"]), fit)
-    assert rest.priors["catch_l50"].value == fit.summary()["median"]["catch_l50"]
+    assert rest.priors["catch_l50"].value == fit._sample.median(fit._sample.values["catch_l50"])
     assert "survey_a50" in rest._posterior.free
     stock = fit.model.stock
     early = dlm.Stock(stock.catch, stock.index.assign(timing=0.1), compositions=stock.compositions)

@@ -4,6 +4,7 @@ import numpy as np
 
 from dlm.inference import laplace
 from dlm.inference.mode import find_mode
+from dlm.inference.target import Restarts
 
 
 def test_the_optimiser_finds_a_known_mode_and_curvature_and_flags_a_saddle():
@@ -40,6 +41,9 @@ class WalledBowl:
 
     def centre(self, variances):
         return np.zeros(2)
+
+    def restarts(self, failed):
+        return Restarts(0, may_extend=False)
 
     def feasible(self, scores, margin=0.0):
         return scores + np.array([margin, 0])
