@@ -12,6 +12,7 @@ from dlm.diagnostics.refit import model_of
 from dlm.diagnostics.selectivity import other_shapes
 from dlm.models import METHODS, CatchAtAge, CatchLength
 from dlm.models.ages.model import AgeModel
+from dlm.models.ages.weighting import FRANCIS_CHOICE
 from dlm.models.base import Model
 from dlm.models.errors import WithProcessError
 from dlm.models.parameters import prior_fields
@@ -184,7 +185,7 @@ def _recruitment(fit: Fit) -> Named:
 
 def is_francis(fit: Fit) -> bool:
     """Whether the weights that the fitted model states were found by Francis's method."""
-    return any(choice.startswith("Francis's method") for choice in fit.choices)
+    return any(choice.startswith(FRANCIS_CHOICE) for choice in fit.choices)
 
 
 def _weighting(fit: Fit) -> Named:

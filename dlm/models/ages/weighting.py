@@ -22,6 +22,8 @@ Sampling = Mapping[tuple[str, str], CompositionSettings]
 _ANY_THETA = LogNormal(median=1, log_sd=1.813)
 #: Francis's weights are settled when no further round would change one by more than this.
 _SETTLED, _ROUNDS = 0.03, 10
+#: Opens the choice that a fit records, by which a saved fit is known to hold Francis's weights.
+FRANCIS_CHOICE = "Francis's method"
 
 
 def by_source(model: Any) -> dict[tuple[str, str], CompositionSettings]:
@@ -87,7 +89,7 @@ def with_francis_weights(model: Any, engine: str | None) -> tuple[Any, tuple[str
         f"{trial._sampling[source, kind].weight:g} for the {kind}s of {source}"
         for source, kind in new
     )
-    choice = f"Francis's method multiplies the sample sizes by {found}."
+    choice = f"{FRANCIS_CHOICE} multiplies the sample sizes by {found}."
     if run.problems or not is_settled:
         fault = "come from a fit that did not converge" if run.problems else "did not settle"
         doubt = (
