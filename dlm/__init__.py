@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from dlm.common.errors import DlmWarning, InputError
     from dlm.inference.pymc_ais import sample_ais
     from dlm.io import Assessment, import_ss3, load, read_assessment, read_stock
+    from dlm.io.evaluation.run import evaluate
     from dlm.io.experiment import read_experiment
     from dlm.io.ss3.importer import Imported
     from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, CatchAtAge, CatchLength, Model
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "dlm.common.errors": ("DlmWarning", "InputError"),
     "dlm.io": ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"),
+    "dlm.io.evaluation.run": ("evaluate",),
     "dlm.io.experiment": ("read_experiment",),
     "dlm.io.ss3.importer": ("Imported",),
     "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "CatchAtAge", "CatchLength", "Model"),
@@ -82,6 +84,7 @@ __all__ = [
     "Survey",
     "assess",
     "compare",
+    "evaluate",
     "import_ss3",
     "load",
     "read_assessment",
@@ -114,5 +117,5 @@ def _write_assessment(*arguments: Any) -> None:
 
 
 pages.WRITERS["assessment"] = _write_assessment
-for _kind in ("fit", "rebuilding", "simulation", "calibration"):
+for _kind in ("fit", "rule", "rebuilding", "simulation", "calibration", "evaluation"):
     pages.WRITERS[_kind] = functools.partial(_write_page, _kind)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -44,6 +45,8 @@ class ControlRule(Record):
     sharpness
         Rounds the corners as Stock Synthesis does, with logistic joins of this slope in depletion.
         Just above the target, the multiplier then passes 1 slightly. By default they are sharp.
+    closed_below
+        The multiple of `relative_to` below which there is no fishing, part of the way up the ramp.
     """
 
     target: Multiple | Reference
@@ -53,6 +56,7 @@ class ControlRule(Record):
     f: Rate | None = None
     above_ofl: bool = False
     sharpness: Positive | None = None
+    closed_below: Multiple | None = None
 
     def _check(self) -> None:
         for key in ("target", "limit", "relative_to", "f"):
@@ -66,6 +70,8 @@ class ControlRule(Record):
             raise InputError("above_ofl belongs to a rule with its own f. Remove it.")
         if self.sharpness and not (self._target_depletion and isinstance(limit, float) and limit):
             raise InputError("sharpness needs a target and a limit that are shares of B0, above 0.")
+        if self.closed_below and not (isinstance(target, float) and self.closed_below < target):
+            raise InputError("closed_below needs a target that is a larger number.")
 
     def __call__(self, biomass: float) -> float:
         if isinstance(self.target, Reference) or isinstance(self.limit, Reference):
@@ -73,6 +79,9 @@ class ControlRule(Record):
         return self._multiplier(biomass, self.target, self.limit)
 
     def _multiplier(self, biomass: float, target: float, limit: float) -> float:
+        has_cut_off = self.closed_below and isinstance(self.target, float)
+        if has_cut_off and biomass < target * self.closed_below / self.target:  # type: ignore[operator]
+            return 0.0
         if self.sharpness and biomass > 0:
             return self._rounded(biomass, target, limit, self.sharpness)
         # An estimated limit may lie above the target, and then closes the fishery.
@@ -107,9 +116,21 @@ class ControlRule(Record):
                 f"{key} {point if isinstance(point, Reference) else f'{point:g} of {base}'}"
                 for key, point in (("target", target), ("limit", limit))
             ]  # fmt: skip
+        if self.closed_below:
+            notes.append(f"closed below {self.closed_below:g}")
         if self.f is not None:
             notes.append("at FMSY" if isinstance(self.f, str) else f"with F {self.f}")
         return f"{name} rule" + (f" ({', '.join(notes)})" if notes else "")
+
+
+def rule_from_name(value: object) -> object:
+    """The table of a rule written like "40-10". Anything else is left as it is."""
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(r"(\d+\.?\d*)[-:–](\d+\.?\d*)", value.strip())
+    if not match:
+        raise ValueError(f'cannot read {value!r}. Write it like "40-10".')
+    return {"target": float(match[1]) / 100, "limit": float(match[2]) / 100}
 
 
 class AppliedRule:
@@ -129,6 +150,10 @@ class AppliedRule:
         own = references.fraction_at(self._rule.f, self._outlook)
         return own if self._rule.above_ofl else np.minimum(own, 1.0)
 
+    def point(self, of: Biomass, year: int) -> Floats:
+        """A reference as a depletion, for each draw or for all."""
+        return self._depletion_at(of, year if of == "dynamic_b0" else self._outlook.first_year)
+
     def in_year(self, year: int, depletion: Floats) -> dict[str, float]:
         """The multiplier, and the control points as depletions.
 
@@ -139,9 +164,7 @@ class AppliedRule:
         for point in (rule.target, rule.limit):
             times, of = (1.0, point) if isinstance(point, Reference) else (point, rule.relative_to)
             if of != "b0" and median > 0:
-                when = year if of == "dynamic_b0" else self._outlook.first_year
-                own = self._depletion_at(of, when)
-                times *= median / references.status(depletion, own, self._outlook)
+                times *= median / references.status(depletion, self.point(of, year), self._outlook)
             points.append(times)
         target, limit = points
         multiplier = rule._multiplier(median, target, limit)

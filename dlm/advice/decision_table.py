@@ -1,12 +1,14 @@
 """States of nature against alternative catch streams."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from dlm.advice.forecast import catch_advice, stock_status
+from dlm.advice.forecast import catch_advice
+from dlm.advice.limits import Limits
 from dlm.advice.outlook import Outlook, total
 from dlm.advice.policy import Policy
 from dlm.common.arrays import Floats
@@ -23,14 +25,15 @@ def decision_table(
     outlook: Outlook, policy: Policy, axis: Floats, recent_catch: float
 ) -> pd.DataFrame:
     """One row per catch stream, state and year. Every state takes the same catches."""
-    states = {name: _slice(outlook.sample, axis, *limits) for name, limits in STATES.items()}
-    rows = []
+    states = {name: _slice(outlook.sample, axis, *ends) for name, ends in STATES.items()}
+    rows, limits = [], Limits(outlook, policy, None)
     for name, stream in _streams(outlook, policy, recent_catch).items():
-        projection = outlook.projection
+        projection = limits.start
         for year, catch in stream.items():
-            overfishing = total(catch) > projection.ofl * (1 + 1e-12)
+            ofl = limits.ofl(year, projection)
+            overfishing = total(catch) > ofl * (1 + 1e-12)
             for state, sample in states.items():
-                status = stock_status(projection, sample, policy)
+                status = limits.status(year, projection, ofl, sample)
                 rows.append(
                     {
                         "stream": name,
@@ -65,6 +68,8 @@ def _streams(outlook: Outlook, policy: Policy, recent_catch: float) -> dict[str,
         given |= policy.alternatives
     else:
         unbuffered = Policy(buffer=1.0, years=policy.years, fixed_catch=policy.fixed_catch)
+        if policy._regime:
+            unbuffered = dataclasses.replace(unbuffered, regime=policy._regime._at_ofl)
         given |= {"Recent catch": recent_catch, "OFL": advised(unbuffered)}
     streams: dict[str, Stream] = {}
     for name, catches in given.items():

@@ -8,14 +8,13 @@ import pandas as pd
 
 from dlm.advice import buffers
 from dlm.advice.limits import Limits
-from dlm.advice.outlook import Outlook, Projection, total
+from dlm.advice.outlook import Outlook, total
 from dlm.advice.policy import Policy, group_proxies
 from dlm.advice.rebuilding.analysis import doubts_of
 from dlm.advice.rebuilding.prospects import Prospects
 from dlm.advice.rebuilding.review import Decision, decide
 from dlm.advice.rebuilding.settings import Rebuilding
 from dlm.common.errors import InputError, list_names, list_years
-from dlm.inference.sample import Sample
 
 #: pandas prints only the ends of a wide table, so the limits come first and the risks last.
 COLUMNS = (
@@ -60,7 +59,8 @@ def check_policy(policy: Policy, first_year: int, fleets: tuple[str, ...]) -> No
 def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
     """The table of advice. Each year's OFL assumes that earlier ACLs were taken in full.
 
-    `attrs["basis"]` says in words how it was made, and `attrs["warnings"]` what to beware of.
+    `attrs["basis"]` says in words how it was made, `attrs["warnings"]` what to beware of, and
+    `attrs["terms"]` what the regime calls each column.
     """
     check_policy(policy, outlook.first_year, outlook.fleets)
     years = range(outlook.first_year, outlook.first_year + policy.years)
@@ -73,6 +73,7 @@ def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
     table = pd.DataFrame(rows, index=pd.Index(list(years), name="year"))
     category, has_biomass = _category(outlook, policy), outlook.projection.depletion is not None
     table.attrs["basis"] = _basis(policy, category, outlook, has_biomass, decision)
+    table.attrs["terms"] = policy._terms._headings
     table.attrs["warnings"] = doubts + _warnings(
         table, policy, outlook.own_sigma, outlook.spr_target
     )
@@ -95,23 +96,26 @@ def advice_rows(
     decision: Decision | None,
 ) -> list[dict[str, float]]:
     """The `COLUMNS` of each year, from the outlook's first."""
-    sample, state, limits = outlook.sample, outlook.projection, Limits(outlook, policy, decision)
-    category = _category(outlook, policy)
+    sample, limits = outlook.sample, Limits(outlook, policy, decision)
+    state, category, buffer = limits.start, _category(outlook, policy), policy._buffer
     rows = []
     for year in years:
-        row = dict.fromkeys(COLUMNS, math.nan) | stock_status(state, sample, policy)
+        ofl = limits.ofl(year, state)
+        row = dict.fromkeys(COLUMNS, math.nan) | limits.status(year, state, ofl, sample)
         row["fixed"] = year in policy.fixed_catch
         catch = policy.fixed_catch.get(year)
         if catch is None:
-            given = policy.buffer[year] if isinstance(policy.buffer, Mapping) else policy.buffer
+            given = buffer[year] if isinstance(buffer, Mapping) else buffer
             if given is None:
                 age = year - (policy.assessment_year or outlook.first_year)
                 row["sigma"] = _sigma(policy, category, age, outlook)
             row["buffer"] = buffers.buffer(row["sigma"], policy.p_star) if given is None else given
-            row |= limits.in_year(year, state, row["ofl"], row["buffer"], last_limit)
+            row |= limits.in_year(year, state, row["buffer"], last_limit)
+            if policy.buffer is None and given == 1:  # the regime is cautious in another way
+                row["buffer"] = math.nan
             catch = row["acl"]
         row["acl"] = last_limit = total(catch)
-        row["p_overfishing"] = sample.mean(row["acl"] > state.ofl * (1 + 1e-12))
+        row["p_overfishing"] = sample.mean(row["acl"] > ofl * (1 + 1e-12))
         rows.append(row)
         if year != years[-1]:
             state = state.after(catch)
@@ -120,18 +124,6 @@ def advice_rows(
 
 def _category(outlook: Outlook, policy: Policy) -> int:
     return policy.category or outlook.default_category
-
-
-def stock_status(state: Projection, sample: Sample, policy: Policy) -> dict[str, float]:
-    """The median OFL and depletion in one year, and the risks that do not depend on its catch."""
-    quantiles = map(float, sample.quantile(state.ofl, [0.5, 0.025, 0.975]))
-    status = dict(zip(("ofl", "ofl_q025", "ofl_q975"), quantiles, strict=True))
-    if state.depletion is not None:
-        status["depletion"] = sample.median(state.depletion)
-        status["p_collapsed"] = sample.mean(state.depletion <= 0)
-        if policy._overfished_below is not None:
-            status["p_overfished"] = sample.mean(state.depletion < policy._overfished_below)
-    return status
 
 
 def _sigma(policy: Policy, category: int, age: int, outlook: Outlook) -> float:
@@ -155,7 +147,7 @@ def _basis(
     decision: Decision | None,
 ) -> str:
     basis = policy._describe(category, has_biomass)
-    if policy.buffer is None and policy.sigma in ("time-varying", "measured"):
+    if policy._buffer is None and policy.sigma in ("time-varying", "measured"):
         usual = buffers.time_varying_sigma(category, 0, 0)
         start = (outlook.measured_sigma or math.inf) if policy.sigma == "measured" else usual
         if outlook.own_sigma > start:
@@ -171,7 +163,7 @@ def _basis(
 
 def doubts_of_proxy(policy: Policy, spr: object) -> list[str]:
     """A warning if the OFL is at another SPR than the group's."""
-    if not (policy.group and isinstance(spr, float)):
+    if not (policy.group and isinstance(spr, float)) or (policy._regime and policy._regime.ofl_at):
         return []
     proxy = group_proxies(policy.group)["spr_target"]
     return [
@@ -183,15 +175,14 @@ def doubts_of_proxy(policy: Policy, spr: object) -> list[str]:
 def _warnings(
     table: pd.DataFrame, policy: Policy, own_sigma: float, spr: float | None
 ) -> list[str]:
-    found = doubts_of_proxy(policy, spr)
+    found, terms = doubts_of_proxy(policy, spr), policy._terms
     unbuffered = table.index[table["buffer"] == 1]
-    if len(unbuffered) and own_sigma > 0:
+    if len(unbuffered) and own_sigma > 0 and terms.abc:
         found.append(f"There is no buffer in {list_years(unbuffered)}: the ABC equals the OFL.")
     if policy._rule and table["depletion"].isna().all():
         found.append(
             f"This method has no yearly biomass and OFL, so the {policy._rule} cannot be applied "
-            "and the ACL "
-            "equals the ABC."
+            f"and does not lower the {terms.acl}."
         )
     if own_sigma > np.nan_to_num(table["sigma"].to_numpy(), nan=np.inf).min():
         found.append(
@@ -200,12 +191,16 @@ def _warnings(
         )
     excessive = table.index[table["fixed"] & (table["acl"] > table["ofl"])]
     if len(excessive):
-        found.append(f"The fixed catch is above the median OFL in {list_years(excessive)}.")
+        found.append(f"The fixed catch is above the median {terms.ofl} in {list_years(excessive)}.")
     rounded = bool(policy._rule and policy._rule.sharpness)
-    if len(above := table.index[table["acl"] > table["abc"] * (1 + (1e-4 if rounded else 1e-9))]):
+    name, cap = (
+        (terms.abc, table["abc"]) if terms.abc else (terms.ofl, table["ofl"][~table["fixed"]])
+    )
+    excess = table["acl"] - cap * (1 + (1e-4 if rounded else 1e-9))
+    if len(above := table.index[excess > 0]):
         found.append(
-            f"The ACL is above the ABC in {list_years(above)}, because of the rule's own f, "
-            f"{'its sharpness, ' * rounded}"
+            f"The {terms.acl} is above the {name} in {list_years(above)}, because of the rule's "
+            f"own f, {'its sharpness, ' * rounded}"
             "catch_ratios or catch_range."
         )
     if (table["rule_target"] < 1e-9).any():
@@ -223,5 +218,10 @@ def _warnings(
         found.append(
             f"Median depletion in {table.index[0]} is {status:.2f}, below the overfished threshold "
             f"of {threshold:g}. This advice is not a rebuilding plan; see `dlm rebuild`."
+        )
+    elif threshold is None and (risk := table["p_overfished"].iloc[0]) > 0.5:
+        found.append(
+            f"P({terms.overfished}) is {risk:.2f} in {table.index[0]}. This advice is not a "
+            "rebuilding plan."
         )
     return found

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from scipy import special
@@ -75,6 +75,32 @@ class Outlook:
         if self.ages is None:
             raise InputError(f"{purpose} needs ages. Use one fit of XSSS or catch-at-age.")
         return self.ages
+
+    def at_rate(self, fraction: Floats | float) -> "Outlook":
+        """The same stock, with its OFL at a multiple of the fishing rate that gives this one's."""
+        ages = self.ages and replace(self.ages, f_ofl=fraction * self.ages.f_ofl)
+        projection = _AtRate(self.projection, fraction)
+        return replace(self, projection=projection, ages=ages, spr_target=None)
+
+
+@dataclass(frozen=True)
+class _AtRate:
+    stock: Projection
+    fraction: Floats | float
+
+    @functools.cached_property
+    def ofl(self) -> Floats:
+        return self.catch_at(1.0)
+
+    @property
+    def depletion(self) -> Floats | None:
+        return self.stock.depletion
+
+    def catch_at(self, fraction: float | Floats) -> Floats:
+        return self.stock.catch_at(fraction * self.fraction)
+
+    def after(self, catch: float | Mapping[str, float]) -> "_AtRate":
+        return _AtRate(self.stock.after(catch), self.fraction)
 
 
 def total(catch: float | Mapping[str, float]) -> float:

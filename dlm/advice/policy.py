@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from dlm.advice.control_rules import ControlRule
+from dlm.advice.control_rules import ControlRule, rule_from_name
 from dlm.advice.rebuilding.settings import CatchRatios, Rebuilding
+from dlm.advice.regime import PACIFIC_TERMS, Regime, Terms, regime_named
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.records import Count, Fraction, Integer, NonNegative, Number, Record
 from dlm.priors.catalogue import library
@@ -18,15 +18,6 @@ from dlm.priors.catalogue import library
 MAX_ADVICE_YEARS = 12
 #: The settings that a given buffer replaces.
 RISK_SETTINGS = ("p_star", "category", "sigma", "assessment_year")
-
-
-def _named_rule(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    match = re.fullmatch(r"(\d+\.?\d*)[-:–](\d+\.?\d*)", value.strip())
-    if not match:
-        raise ValueError(f'cannot read {value!r}. Write it like "40-10".')
-    return {"target": float(match[1]) / 100, "limit": float(match[2]) / 100}
 
 
 def _sigma(value: object) -> object:
@@ -80,6 +71,9 @@ class Policy(Record):
     alternatives
         Catch streams for the decision table, by name: one catch for all years, or a dict by year.
         By default, the mean of the last three years, and the whole OFL.
+    regime
+        "ices", "tier3" or a `Regime`, in place of the Pacific council's rules. A `buffer` replaces
+        the regime's own buffer or fractile.
     """
 
     group: str | None = None
@@ -91,7 +85,7 @@ class Policy(Record):
     years: Annotated[Count, Field(le=MAX_ADVICE_YEARS)] = MAX_ADVICE_YEARS
     fixed_catch: Mapping[int, NonNegative | Mapping[str, NonNegative]] = field(default_factory=dict)
     assessment_year: Integer | None = None
-    control_rule: Annotated[ControlRule | str | None, BeforeValidator(_named_rule)] = None
+    control_rule: Annotated[ControlRule | str | None, BeforeValidator(rule_from_name)] = None
     overfished: Fraction | None = None
     buffer: Fraction | Mapping[int, Fraction] | None = None
     rule_scales: Literal["catch", "f", "spr"] = "catch"
@@ -103,6 +97,7 @@ class Policy(Record):
     alternatives: Annotated[
         Mapping[str, NonNegative | Mapping[int, NonNegative]], Field(max_length=20)
     ] = field(default_factory=dict)
+    regime: Regime | str | None = None
 
     def _check(self) -> None:
         if self.group is not None:
@@ -112,6 +107,14 @@ class Policy(Record):
         chosen = [name for name in RISK_SETTINGS if getattr(self, name) != getattr(Policy, name)]
         if self.buffer is not None and chosen:
             raise InputError(f"buffer replaces {', '.join(chosen)}. Remove one or the other.")
+        if self._regime is not None:
+            is_set = self._regime.buffer is not None or self._regime.fractile is not None
+            own = ("control_rule", "overfished", "rule_scales", "rebuilding", *chosen * is_set)
+            if given := [name for name in own if getattr(self, name) != getattr(Policy, name)]:
+                raise InputError(
+                    f"the regime replaces {', '.join(given)}. Remove that, or write a regime of "
+                    "your own."
+                )
         if self.catch_range and self.catch_range[0] > self.catch_range[1]:
             raise InputError("catch_range must be [lowest, highest].")
         if self.rebuilding is not None:
@@ -143,14 +146,19 @@ class Policy(Record):
             sigma = f"sigma {self.sigma:g}"
         rule = str(self._rule) if self._rule and has_biomass else "no control rule"
         buffer = f"P* {self.p_star:g}, {sigma}" if self.buffer is None else "buffers as given"
+        if self._fractile is not None:
+            buffer = f"the {self._fractile:g} quantile of the catch"
+        elif self.buffer is None and self._buffer is not None:
+            buffer = "no buffer" if self._buffer == 1 else f"buffer {self._buffer:g}"
         words = [buffer, rule]
-        for name, scaled in (("rule", self.rule_scales), ("buffer", self.buffer_scales)):
+        for name, scaled in (("rule", self._rule_scales), ("buffer", self.buffer_scales)):
             words += [f"{scaled.upper()} scaled by the {name}"] * (scaled != "catch")
-        if self.catch_ratios:
-            words.append("limits from {:g} to {:g} times the last".format(*self.catch_ratios))
+        if self._catch_ratios:
+            words.append("limits from {:g} to {:g} times the last".format(*self._catch_ratios))
         if self.catch_range:
             words.append("limits from {:g} to {:g}".format(*self.catch_range))
-        return ", ".join(words + ["a rebuilding plan if overfished"] * bool(self.rebuilding))
+        words += ["a rebuilding plan if overfished"] * bool(self.rebuilding)
+        return (f"{self._regime.name}: " if self._regime else "") + ", ".join(words)
 
     def _changed(self, choices: Mapping[str, Any]) -> Policy:
         """With some settings replaced. A buffer and the risk settings displace each other."""
@@ -162,8 +170,44 @@ class Policy(Record):
         return Policy._from_table({**current, **choices})
 
     @property
+    def _regime(self) -> Regime | None:
+        return regime_named(self.regime) if isinstance(self.regime, str) else self.regime
+
+    @property
+    def _terms(self) -> Terms:
+        return self._regime.terms if self._regime else PACIFIC_TERMS
+
+    @property
+    def _buffer(self) -> float | Mapping[int, float] | None:
+        """The buffer in force, unless it comes from P* and sigma."""
+        if self.buffer is not None or self._regime is None:
+            return self.buffer
+        return 1.0 if self._fractile else self._regime.buffer
+
+    @property
+    def _fractile(self) -> float | None:
+        return self._regime.fractile if self._regime and self.buffer is None else None
+
+    @property
+    def _rule_scales(self) -> str:
+        return (self._regime or self).rule_scales
+
+    @property
+    def _catch_ratios(self) -> tuple[float, float] | None:
+        return self.catch_ratios or (self._regime or self).catch_ratios
+
+    @property
+    def _spr_target(self) -> float | str | None:
+        """The fishing rate at which a model's OFL belongs, if this policy says."""
+        if self._regime and self._regime.ofl_at:
+            return self._regime._spr_target
+        return group_proxies(self.group)["spr_target"] if self.group else None
+
+    @property
     def _rule(self) -> ControlRule | None:
         """The control rule in force, if any."""
+        if self._regime:
+            return self._regime.control_rule
         if isinstance(self.control_rule, ControlRule):
             return self.control_rule
         if self.group is None:
@@ -174,15 +218,19 @@ class Policy(Record):
     @property
     def _needs_more_than_depletion(self) -> bool:
         """Whether some methods cannot give this advice."""
-        rule = self.control_rule if isinstance(self.control_rule, ControlRule) else None
+        rule = self._rule
         is_plain = rule is None or (
             rule._target_depletion and isinstance(rule.limit, float) and rule.f is None
         )
-        return not is_plain or self.rule_scales == "spr" or self.rebuilding is not None
+        has_own_ofl = self._regime is not None and self._regime.ofl_at is not None
+        return not is_plain or has_own_ofl or self._rule_scales == "spr" or bool(self.rebuilding)
 
     @property
     def _overfished_below(self) -> float | None:
-        """The overfished threshold in force, if any."""
+        """The overfished threshold in force, if there is one and it is a share of B0."""
+        if self._regime:
+            is_of_b0 = self._rule is None or self._rule.relative_to == "b0"
+            return self._regime.overfished if is_of_b0 else None
         if self.overfished is not None or self.group is None:
             return self.overfished
         return group_proxies(self.group)["overfished"]

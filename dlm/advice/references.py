@@ -15,7 +15,8 @@ from dlm.common.records import Integer, Number, Record
 
 Years: TypeAlias = tuple[Integer, Integer]
 _NAMES = {"b0": "B0", "dynamic_b0": "dynamic B0", "msy": "BMSY"}
-_OF_BIOMASS, _OF_RATE = ("spr", "mean", "lowest", "recruits"), ("spr", "mean", "replacement")
+_OF_BIOMASS = ("spr", "mean", "lowest", "recruits", "recruits_since")
+_OF_RATE = ("spr", "mean", "replacement")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +37,8 @@ class Reference(Record):
         Unfished spawning output at the mean recruitment of some years.
     replacement
         The rate at which the median recruits per spawner of some years just replace the stock.
+    recruits_since
+        As `recruits`, for every year from this one on that the fit covers.
     """
 
     spr: Annotated[Number, Field(gt=0.01, le=1)] | None = None
@@ -43,10 +46,13 @@ class Reference(Record):
     lowest: Years | None = None
     recruits: Years | None = None
     replacement: Years | None = None
+    recruits_since: Integer | None = None
 
     def _check(self) -> None:
         if len(self._to_table()) != 1:
-            raise InputError("give one of spr, mean, lowest, recruits and replacement.")
+            raise InputError(
+                "give one of spr, mean, lowest, recruits, replacement and recruits_since."
+            )
 
     @property
     def _kind(self) -> str:
@@ -55,6 +61,8 @@ class Reference(Record):
     def __str__(self) -> str:
         if self.spr is not None:
             return f"that at SPR {self.spr:g}"
+        if self.recruits_since is not None:
+            return f"B100%, from the mean recruitment since {self.recruits_since}"
         words = {"recruits": "B0 from the recruits", "replacement": "the replacement rate"}
         first, last = getattr(self, self._kind)
         return f"{words.get(self._kind, f'the {self._kind}')} of years {first} to {last}"
@@ -87,15 +95,20 @@ def depletion_at(reference: Biomass, outlook: Outlook, year: int) -> Floats:
     if reference.spr is not None:
         ages = outlook.ages_for("a biomass at an SPR")
         return ages.equilibrium(ages.f_at(reference.spr))[1]
+    if reference.recruits_since is not None:
+        first = max(reference.recruits_since, _past(reference, outlook).first_year)
+        return np.asarray(history("recruits", (first, -1), outlook, reference).mean(axis=0))
     rows = _in_years(reference, "recruits" if reference.recruits else "depletion", outlook)
     return np.asarray(rows.min(axis=0) if reference.lowest else rows.mean(axis=0))
 
 
-def fraction_at(reference: Rate, outlook: Outlook) -> Floats | float:
+def fraction_at(
+    reference: Rate, outlook: Outlook, purpose: str = "the rule's own f"
+) -> Floats | float:
     """A fishing rate relative to that of the OFL."""
     if isinstance(reference, str) and outlook.ages is None and outlook.depletion_at_msy is not None:
         return 1.0  # the OFL of a delay-difference model is at FMSY
-    ages = outlook.ages_for("the rule's own f")
+    ages = outlook.ages_for(purpose)
     if isinstance(reference, str):
         return ages.f_msy / ages.f_ofl
     if reference.mean:

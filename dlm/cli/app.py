@@ -75,7 +75,8 @@ def init(
         typer.Argument(
             metavar="METHOD",
             help="auto (recommended), dcac, dbsra, xdbsra, xsss, catch_length, catch_at_age,"
-            " rebuilding, simulation or calibration.",
+            " rebuilding, simulation or calibration; or a rule: rfb, rb, chr, tier5, tier6,"
+            " average_catch, index_slope or index_target.",
         ),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
@@ -98,11 +99,15 @@ def check(
     """Show how the data and priors were read, without fitting."""
     with guarded():
         from dlm.cli.check import check_file
+        from dlm.cli.rule import check_rule
         from dlm.cli.simulate import check_experiment
         from dlm.io.experiment import is_experiment
+        from dlm.io.rule_file import is_rule_file
 
         if write is None and is_experiment(file):
             check_experiment(file)
+        elif is_rule_file(file):
+            check_rule(file, write)
         else:
             check_file(file, write)
 
@@ -131,10 +136,15 @@ def fit(
     with guarded():
         from dlm.cli.batch import fit_files
         from dlm.cli.fit import fit_file, show_outcome
+        from dlm.cli.rule import show_rule
+        from dlm.io.rule_file import is_rule_file
 
         overrides = _given(engine=engine, seed=seed, draws=draws)
         if len(files) > 1:
             raise typer.Exit(fit_files(files, overrides, out, workers, as_json))
+        if is_rule_file(files[0]):
+            show_rule(files[0], overrides, out, as_json)
+            return
         raise typer.Exit(show_outcome(fit_file(files[0], overrides, out), as_json))
 
 
@@ -266,6 +276,41 @@ def calibrate(
         overrides = _given(replicates=replicates, seed=seed)
         request = Request(file, out, overrides, workers, scheduler, restart, as_json)
         raise typer.Exit(calibrate_file(request, p_star))
+
+
+@app.command()
+def evaluate(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="An assessment file, or the experiment file from one."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For results and progress; by default FILE-evaluation."),
+    ] = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="N", help="Simulated stocks; 200 by default.")
+    ] = None,
+    p_star: Annotated[
+        float | None, typer.Option(metavar="P", help="In place of the file's.")
+    ] = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    restart: Restart = False,
+    as_json: AsJson = False,
+) -> None:
+    """Find the procedure and buffer that deliver P* for your stock.
+
+    Resumes a stopped run. Exits with 3 if many assessments fail, or no buffer reaches P*.
+    """
+    with guarded():
+        from dlm.cli.evaluate import evaluate_file
+        from dlm.cli.simulate import Request
+
+        overrides = _given(replicates=replicates, seed=seed)
+        request = Request(file, out, overrides, workers, scheduler, restart, as_json)
+        raise typer.Exit(evaluate_file(request, p_star))
 
 
 @app.command("import-ss3")

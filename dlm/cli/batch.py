@@ -19,12 +19,14 @@ from dlm.cli.console import (
     tell_warnings,
 )
 from dlm.cli.fit import fit_file
+from dlm.cli.rule import RULE_FILES, advise_file
 from dlm.common.errors import InputError, quietly
 from dlm.common.progress import progress_bar
 from dlm.common.wording import figure
 from dlm.inference.options import FitOptions
 from dlm.io.assessment import read_assessment
 from dlm.io.outputs import RESULT_FILES, prepare_folder, write_csv
+from dlm.io.rule_file import is_rule_file, read_rule_file
 
 COMBINED_FILE = "combined.csv"
 _COLUMNS = (
@@ -44,7 +46,7 @@ def fit_files(
     cores = FitOptions._from_table(overrides).workers
     names = distinct_names(files)
     if out is not None:
-        results = [f"{name}/{file}" for name in names for file in RESULT_FILES]
+        results = [f"{name}/{file}" for name in names for file in (*RESULT_FILES, *RULE_FILES)]
         prepare_folder(out, [COMBINED_FILE, *results], _all_inputs(files))
     workers = min(workers or cores, len(files), 60)
     settings = {**overrides, "threads": max(cores // workers, 1), "progress": False}
@@ -81,7 +83,7 @@ def _all_inputs(files: Sequence[Path]) -> list[Path]:
     inputs = list(files)
     for path in files:
         try:
-            inputs += read_assessment(path).inputs
+            inputs += (read_rule_file if is_rule_file(path) else read_assessment)(path).inputs
         except InputError:
             continue  # reported with the results
     return inputs
@@ -114,6 +116,8 @@ def _run(jobs: list[Any], workers: int) -> list[_Result]:
 
 def _fit_one(path: Path, overrides: Mapping[str, Any], out: Path | None) -> _Result:
     with quietly():
+        if is_rule_file(path):
+            return _advise_one(path, out)
         outcome = fit_file(path, overrides, out)
     record, stock = outcome.record, outcome.fit.model.stock
     row = outcome.advice.reset_index().iloc[0].to_dict() | {
@@ -125,6 +129,19 @@ def _fit_one(path: Path, overrides: Mapping[str, Any], out: Path | None) -> _Res
         "units": stock.units,
         "status": "converged" if outcome.fit.converged else "NOT CONVERGED",
         "messages": " ".join([*record["warnings"], *outcome.cautions]),
+    }
+
+
+def _advise_one(path: Path, out: Path | None) -> _Result:
+    advice = advise_file(path, out)
+    row = advice.to_frame().reset_index().iloc[0].to_dict()
+    return advice.to_dict(), {
+        **{str(key): value for key, value in row.items()},
+        "method": advice.rule.method,
+        "stock": advice.stock.name,
+        "units": advice.stock.units,
+        "status": "advised",
+        "messages": " ".join(advice.warnings),
     }
 
 

@@ -1,5 +1,6 @@
 """`dlm check`: how an assessment file was read."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +21,7 @@ def check_file(path: Path, folder: Path | None = None) -> None:
     assessment = read_assessment(path)
     model = assessment.model
     say(wrapped(model.describe()))
-    for name, reading in assessment._readings:
-        _show_reading(name, reading)
-    _show_data(model.stock)
-    _show_samples(model.stock)
+    show_inputs(model.stock, assessment._readings)
     _show_priors(model)
     show_choices(assessment.choices)
     say(
@@ -33,6 +31,14 @@ def check_file(path: Path, folder: Path | None = None) -> None:
         own = (assessment.options, assessment.policy, assessment.choices)
         say(f"Wrote {list_names(write_assessment(model, *own, folder))} to {folder}.")
     tell_warnings(model.warnings)
+
+
+def show_inputs(stock: Stock, readings: Iterable[tuple[str, Reading]]) -> None:
+    """Print how each file was read, and the data that came of it."""
+    for name, reading in readings:
+        _show_reading(name, reading)
+    _show_data(stock)
+    _show_samples(stock)
 
 
 def _show_reading(name: str, reading: Reading) -> None:

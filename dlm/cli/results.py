@@ -12,17 +12,6 @@ _CHECKS = {
     "divergences": ", {:.0f} divergences",
     "feasible_fraction": ", {:.1%} of prior draws feasible",
 }
-_ADVICE_HEADINGS = {
-    "ofl": "OFL",
-    "buffer": "buffer",
-    "abc": "ABC",
-    "depletion": "depletion",
-    "rule_multiplier": "rule",
-    "rebuilding_spr": "plan SPR",
-    "acl": "ACL",
-    "p_overfishing": "P(ACL>OFL)",
-    "p_overfished": "P(overfished)",
-}
 
 
 def show_estimates(fit: Fit) -> None:
@@ -56,12 +45,13 @@ def show_advice(fit: Fit, advice: pd.DataFrame) -> None:
     units = fit.model.stock.units or "units of the catch"
     say()
     say(wrapped(f"Advice ({units}): {advice.attrs['basis']}"))
-    shown = [name for name in _ADVICE_HEADINGS if advice[name].notna().any()]
+    terms = advice.attrs["terms"]
+    shown = [name for name in terms if advice[name].notna().any()]
     rows = [
         (f"{year}{' fixed' * row['fixed']}", *(_advice_cell(name, row[name]) for name in shown))
         for year, row in advice.iterrows()
     ]
-    say(columns(("year", *(_ADVICE_HEADINGS[name] for name in shown)), rows))
+    say(columns(("Year", *(terms[name] for name in shown)), rows))
     say()
     say(wrapped(fit.record))
     say()

@@ -14,10 +14,10 @@ from dlm.common.errors import list_names, located
 from dlm.common.wording import figure
 from dlm.io.experiment import ExperimentFile, read_experiment_file
 from dlm.io.outputs import prepare_folder, write_csv
-from dlm.simulation import Calibration, Simulation, calibrate
+from dlm.simulation import Calibration, Evaluation, Simulation, calibrate
 from dlm.simulation.calibration.buffer_search import POOLED
 from dlm.simulation.measures.result import MANY_FAILURES, as_table
-from dlm.simulation.running.experiment import PROGRESS_FOLDER
+from dlm.simulation.running.experiment import saved_progress
 
 _SIMULATION_FILES = ("report.html", "measures.csv", "yearly.csv", "failures.csv", "simulation.nc")
 _CALIBRATION_FILES = ("calibration.html", "buffers.csv", "confirmation.csv", "curve.csv")
@@ -29,7 +29,7 @@ _SHOWN = {
 
 @dataclass(frozen=True)
 class Request:
-    """What both commands take."""
+    """What the commands that simulate take."""
 
     file: Path
     out: Path | None
@@ -48,15 +48,14 @@ class Request:
             _ = read.experiment._warnings
         out = self.out or self.file.with_name(f"{self.file.stem}-results")
         prepare_folder(out, results, read.inputs)
-        saved = [
-            path for stage in stages for path in (out / PROGRESS_FOLDER).glob(f"{stage}*.sqlite*")
-        ]
-        if self.restart:
-            for path in saved:
-                path.unlink()
-        verb = "Resuming" if saved and not self.restart else "Running"
-        tell(f"{verb} in {out}. If stopped, the same command goes on from there.")
+        for path in saved_progress(out, stages) if self.restart else ():
+            path.unlink()
+        self.announce(out, stages)
         return read, out
+
+    def announce(self, out: Path, stages: tuple[str, ...]) -> None:
+        verb = "Resuming" if saved_progress(out, stages) and not self.restart else "Running"
+        tell(f"{verb} in {out}. If stopped, the same command goes on from there.")
 
 
 def simulate_file(request: Request) -> int:
@@ -74,7 +73,7 @@ def simulate_file(request: Request) -> int:
     write_csv(result.failures, out / "failures.csv")
     result.report(out / "report.html")
     if request.as_json:
-        _say_json(result, measures=summary)
+        say_json(result, {}, {"measures": summary})
     else:
         _show_measures(result)
     tell(f"Results are in {out}: {', '.join(_SIMULATION_FILES)}")
@@ -99,7 +98,7 @@ def calibrate_file(request: Request, p_star: float | None) -> int:
         write_csv(table, out / f"{name}.csv")
     result.report(out / "calibration.html")
     if request.as_json:
-        _say_json(result, **tables)
+        say_json(result, {"statements": result.statements}, tables)
     else:
         _show_curves(result)
     tell(f"Results are in {out}: {', '.join(_CALIBRATION_FILES)}")
@@ -117,23 +116,25 @@ def _conclude(result: Simulation | Calibration) -> int:
     return FAILED_CHECKS
 
 
-def _say_json(result: Simulation | Calibration, **tables: pd.DataFrame) -> None:
+def say_json(
+    result: Simulation | Calibration | Evaluation,
+    values: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+) -> None:
     record = {name: result.settings[name] for name in ("years", "replicates", "seed")}
     for name, table in tables.items():
         record[name] = table.astype(object).where(table.notna(), None).to_dict("records")
-    if isinstance(result, Calibration):
-        record["statements"] = result.statements
-    say(json.dumps({**record, "warnings": result.warnings}, allow_nan=False))
+    say(json.dumps({**record, **values, "warnings": result.warnings}, allow_nan=False))
 
 
-def _say_size(first_year: int, settings: Mapping[str, Any]) -> None:
+def say_size(first_year: int, settings: Mapping[str, Any]) -> None:
     years = f"{first_year}-{first_year + settings['years'] - 1}"
     say(f"Management in {years}, {settings['replicates']} replicates, seed {settings['seed']}")
 
 
 def _show_measures(result: Simulation) -> None:
     measures, (first, last) = result.measures(), result.years
-    _say_size(first, result.settings)
+    say_size(first, result.settings)
     for scenario in measures["scenario"].to_numpy():
         rows = []
         for procedure in measures["procedure"].to_numpy():
@@ -171,7 +172,7 @@ def check_experiment(path: Path) -> None:
     with located(path), announcing_compilation(tell_once):
         warnings = experiment._warnings
     settings = experiment._to_table()
-    _say_size(experiment.first_year, settings)
+    say_size(experiment.first_year, settings)
     for name, lines in settings["description"].items():
         say(f"\nScenario {name}")
         for line in lines:

@@ -12,7 +12,7 @@ EXAMPLES = Path(__file__).parent / "examples"
 
 def write_example(method: str, folder: Path) -> None:
     """Copy a method's example file and its data, replacing nothing."""
-    available = {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
+    available = {path.stem: path for path in sorted(EXAMPLES.rglob("*.toml"))}
     source = available.get(method.lower().replace("-", "")) or available.get(
         method.lower().replace("-", "_")
     )

@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import functools
 import inspect
+import json
 import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -106,6 +107,11 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [to_plain(item) for item in value]
     return value
+
+
+def as_json(plain: Any) -> str:
+    """Plain data as text. It may hold NumPy values, as a method's unchecked arguments can."""
+    return json.dumps(plain, default=lambda v: v.tolist() if hasattr(v, "tolist") else repr(v))
 
 
 class _Unannotate(ast.NodeTransformer):

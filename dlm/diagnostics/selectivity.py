@@ -1,19 +1,17 @@
-"""The selectivity that a fit estimated, and models in which it is held or has another shape."""
+"""Models in which a fitted selectivity is held, or has another shape."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dlm.common.arrays import Floats
-from dlm.dynamics.age_structured.biology import curves
-from dlm.dynamics.age_structured.biology.schedules import Owner
 from dlm.models import CatchAtAge
 from dlm.models.ages.selectivity import parameter_name, slots_of
+from dlm.models.fitted_curves import FittedCurve, fitted_curves, with_curves
 from dlm.results.fit import Fit
 from dlm.stock.curves import FREE_END, Curve
 
@@ -22,54 +20,6 @@ _DOMED = 0.9
 _FALLING = ("plateau", "fall", "last")
 #: The logit of a new dome's flat top, as a share of the lengths above its peak.
 _NARROW_PLATEAU = -3.0
-
-
-@dataclass(frozen=True, eq=False)
-class FittedCurve:
-    """One gear's curve, in one block and for one sex or both."""
-
-    fit: Fit
-    model: CatchAtAge
-    owner: Owner
-    #: None if the sexes share it.
-    male: bool | None
-    #: A row of the model's gears that uses it.
-    gear: int
-    start: Curve
-    #: The parameter behind each of the curve's numbers that has one.
-    names: Mapping[str, str]
-
-    @property
-    def free(self) -> list[str]:
-        return [key for key, name in self.names.items() if name in self.model._posterior.free]
-
-    @property
-    def medians(self) -> dict[str, float]:
-        sample = self.fit._sample
-        return {key: sample.median(sample.values[name]) for key, name in self.names.items()}
-
-    def at(self, draw: int | None = None) -> tuple[Floats, Floats]:
-        """Its parts by length and by age, in one draw or at the median of each parameter."""
-        values = self.fit._sample.values
-        own = self.medians if draw is None else {k: values[n][draw] for k, n in self.names.items()}
-        return curves.evaluate(self.start, self.model.life_history, self.start._parameters | own)
-
-
-def fitted_curves(fit: Fit) -> list[FittedCurve]:
-    """Every gear's own curves, estimated or not. Only a catch-at-age model has any."""
-    model: Any = fit.model
-    if not isinstance(model, CatchAtAge):
-        return []
-    rows = {used.owner: row for row, used in enumerate(model._structure.samplings) if used.owner}
-    found = []
-    for owner in sorted(rows, key=lambda o: (not o.is_fleet, o.name, o.block or -1)):
-        curve = model._structure.samplings[rows[owner]].curve
-        for male in (False, True) if curve.male else (None,):
-            own = [c for c in model._selectivity[0] if rows[owner] in c.gears]
-            names = next((c.names for c in own if int(bool(male)) in c.sexes), {})
-            start = curve._of_sex(bool(male))
-            found.append(FittedCurve(fit, model, owner, male, rows[owner], start, names))
-    return found
 
 
 def with_unsampled_held(model: CatchAtAge, fit: Fit) -> CatchAtAge:
@@ -106,15 +56,7 @@ def _can_fall(curve: FittedCurve) -> bool:
 def _reshaped(own: list[FittedCurve], kind: str, to_dome: bool) -> dict[str, Any]:
     model, name = own[0].model, own[0].owner.name
     new = {(c.owner.block, bool(c.male)): _other_shape(c, to_dome) for c in own}
-
-    def changed(curve: Curve | str, block: int | None) -> Curve | str:
-        if isinstance(curve, str):
-            return curve
-        return replace(new.get((block, False), curve), male=new.get((block, True), curve.male))
-
-    gear = getattr(model, kind)[name]
-    blocks = [replace(b, selectivity=changed(b.selectivity, b.years[0])) for b in gear.blocks]
-    gear = replace(gear, selectivity=changed(gear.selectivity, None), blocks=blocks)
+    gear = with_curves(getattr(model, kind)[name], new)
     owners = {curve.owner for curve in own}
     gone = [n for n, slot in slots_of(model._structure).items() if slot.owner in owners]
     return {

@@ -10,6 +10,7 @@ from typing import Any
 
 from dlm.advice.forecast import check_policy
 from dlm.advice.policy import Policy
+from dlm.advice.rules import rule_named
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.files import PathLike, read_toml
 from dlm.common.records import Record
@@ -57,6 +58,7 @@ class Assessment:
     sensitivity: Mapping[str, Any] = field(default_factory=dict)
     #: The name of each data file, and what was done with it.
     _readings: tuple[tuple[str, Reading], ...] = field(default=(), repr=False)
+    _tables: Tables = field(default_factory=dict, repr=False)
 
     def fit(self, **overrides: Any) -> Fit:
         """Fit as the file says. Keywords are those of `Model.fit`, and take precedence."""
@@ -80,6 +82,11 @@ def read_assessment(path: PathLike) -> Assessment:
         if "operating_model" in (content := read_toml(path)):
             raise InputError(
                 "is an experiment file. Run it with `dlm simulate` or `dlm calibrate`."
+            )
+        if isinstance(given := content.get("model"), dict) and rule_named(given.get("method")):
+            raise InputError(
+                "its method is a rule, which has no model of the stock. `dlm fit` gives its "
+                "advice. For anything else, start from `dlm init auto DIR`."
             )
         tables = check_tables(content, _TABLES, _REQUIRED_TABLES, "METHOD")
         with located("[data]"):
@@ -108,16 +115,18 @@ def read_assessment(path: PathLike) -> Assessment:
             sensitivity = read_sensitivity(tables, model, other_model)
     return Assessment(
         model=model,
-        options=fit_options(model) | tables["fit"] if _is_auto(tables) else tables["fit"],
+        options=fit_options(model) | tables["fit"] if is_auto(tables) else tables["fit"],
         policy=policy,
         inputs=tuple(dict.fromkeys(inputs)),
         choices=choices,
         sensitivity=sensitivity,
         _readings=tuple(readings),
+        _tables=tables,
     )
 
 
-def _is_auto(tables: Tables) -> bool:
+def is_auto(tables: Tables) -> bool:
+    """Whether the tables ask for the recommended assessment."""
     return str(tables["model"].get("method")).lower() == AUTO
 
 
@@ -125,9 +134,9 @@ def _model(
     stock: Stock, tables: Tables, policy: Policy, names: Library
 ) -> tuple[Model, tuple[str, ...]]:
     """The model of `[model]` and `[priors]`, and any choices that were made for the user."""
-    if _is_auto(tables):
+    if is_auto(tables):
         given = auto_arguments(stock, tables["model"], tables["priors"], names)
-        return recommend(stock, policy.group, given)
+        return recommend(stock, policy, given)
     kind, arguments = model_arguments(tables["model"], tables["priors"], names)
     return kind(stock, **with_proxy(kind, arguments, policy)), ()
 

@@ -11,14 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from dlm.advice.policy import RISK_SETTINGS, Policy
+from dlm.advice.rules.base import Rule
 from dlm.common.errors import InputError, located, quietly, unknown_name
 from dlm.common.files import PathLike, read_toml
 from dlm.common.records import merged
 from dlm.io.assessment import LibraryTable, check_tables, read_assessment
 from dlm.io.data_options import DataFiles, locate
+from dlm.io.rule_file import is_rule_file, read_rule_file, rule_from_table
 from dlm.io.saved_fit import load
 from dlm.io.stock_files import read_files
-from dlm.models.specification import look_up_priors, model_arguments
+from dlm.models.recommended import AUTO
+from dlm.models.specification import auto_arguments, look_up_priors, model_arguments
 from dlm.models.variants import lasting_arguments
 from dlm.priors.catalogue import Library
 from dlm.results.fit import Fit
@@ -58,28 +61,36 @@ def read_experiment_file(path: Path, overrides: Mapping[str, Any]) -> Experiment
         content = read_toml(path)
         if "operating_model" not in content:
             raise InputError("is not an experiment file. `dlm init simulation DIR` writes one.")
-        tables = check_tables(content, _TABLES, _REQUIRED_TABLES, "simulation")
-        with located("[library]"):
-            folders = LibraryTable._from_table(tables["library"]).folders
-        reader = _Reader(path.parent, Library(*(locate(f, path.parent) for f in folders)))
-        base = {name: tables[name] for name in _REQUIRED_TABLES}
-        scenarios = {}
-        for name, changes in tables["scenarios"].items():
-            with located(f"[scenarios.{name}]"):
-                for key in _table(changes):
-                    if key not in _REQUIRED_TABLES:
-                        raise unknown_name("key", key, _REQUIRED_TABLES)
-                scenarios[name] = reader.scenario(_changed(base, changes))
-        with located("[experiment]"):
-            for key in tables["experiment"]:
-                if key not in _SIZES:
-                    raise unknown_name("key", key, _SIZES)
-        sizes = {**tables["experiment"], **overrides}
-        experiment = Experiment(scenarios or {"base": reader.scenario(base)}, **sizes)
-        with located("[calibration]"):
-            CalibrationOptions._from_table(tables["calibration"])
+        read = experiment_from(content, path.parent, overrides)
+    return dataclasses.replace(read, inputs=(path, *read.inputs))
+
+
+def experiment_from(
+    content: Mapping[str, Any], folder: Path, overrides: Mapping[str, Any]
+) -> ExperimentFile:
+    """The same, from the tables of a file in `folder`."""
+    tables = check_tables(content, _TABLES, _REQUIRED_TABLES, "simulation")
+    with located("[library]"):
+        folders = LibraryTable._from_table(tables["library"]).folders
+    reader = _Reader(folder, Library(*(locate(f, folder) for f in folders)))
+    base = {name: tables[name] for name in _REQUIRED_TABLES}
+    scenarios = {}
+    for name, changes in tables["scenarios"].items():
+        with located(f"[scenarios.{name}]"):
+            for key in _table(changes):
+                if key not in _REQUIRED_TABLES:
+                    raise unknown_name("key", key, _REQUIRED_TABLES)
+            scenarios[name] = reader.scenario(_changed(base, changes))
+    with located("[experiment]"):
+        for key in tables["experiment"]:
+            if key not in _SIZES:
+                raise unknown_name("key", key, _SIZES)
+    sizes = {**tables["experiment"], **overrides}
+    experiment = Experiment(scenarios or {"base": reader.scenario(base)}, **sizes)
+    with located("[calibration]"):
+        CalibrationOptions._from_table(tables["calibration"])
     return ExperimentFile(
-        experiment=experiment, calibration=tables["calibration"], inputs=(path, *reader.inputs)
+        experiment=experiment, calibration=tables["calibration"], inputs=tuple(reader.inputs)
     )
 
 
@@ -122,11 +133,17 @@ class _Reader:
                 'function = "FILE.py:NAME"; or estimator = "perfect", or a table of its error.'
             )
         given, priors, policy = table.pop(named[0]), _table(table.pop("priors", {})), Policy()
+        if rule := self._rule(named[0], given):
+            if priors:
+                raise InputError("a rule has no priors. Give its settings under model.")
+            return Procedure._from_table({"every": rule.interval, **table, "estimator": rule})
         if named[0] == "assessment":
             model, policy = self._assessment(self._path("assessment", given))
         with located("advice"):
             table["advice"] = policy = policy._changed(_table(table.get("advice", {})))
-        if named[0] == "model":
+        if named[0] == "model" and str(_table(given).get("method")).lower() == AUTO:
+            given = Method(AUTO, **auto_arguments(None, given, priors, self.names))
+        elif named[0] == "model":
             kind, arguments = model_arguments(_table(given), priors, self.names)
             given = Method(kind, **arguments)
         elif named[0] == "assessment":
@@ -137,6 +154,14 @@ class _Reader:
         elif named[0] == "function":
             given = self._function(given)
         return Procedure._from_table({**table, "estimator": given})
+
+    def _rule(self, key: str, given: object) -> Rule | None:
+        if key == "assessment" and is_rule_file(path := self._path(key, given)):
+            with quietly():
+                read = read_rule_file(path)
+            self.inputs += read.inputs
+            return dataclasses.replace(read.rule, advice_year=None)
+        return rule_from_table(_table(given)) if key == "model" else None
 
     def _assessment(self, path: Path) -> tuple[Any, Policy]:
         """Its model, and its policy without the settings that belong to one assessment."""

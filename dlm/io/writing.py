@@ -67,9 +67,9 @@ def assessment_files(stock: Stock, tables: Mapping[str, Mapping[str, Any]]) -> d
     if stock.surveys:
         names["surveys"] = list(stock.surveys)
     document = tomlkit.document()
-    document["data"] = _section({**data, **names, "fleets": list(stock.fleets), "decimal": "."})
+    document["data"] = toml_section({**data, **names, "fleets": list(stock.fleets), "decimal": "."})
     for key, table in tables.items():
-        document[key] = _section(table)
+        document[key] = toml_section(table)
     return {ASSESSMENT_FILE: tomlkit.dumps(document), **files}
 
 
@@ -85,12 +85,12 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
 
 
-def _section(table: Mapping[Any, Any]) -> Any:
+def toml_section(table: Mapping[Any, Any]) -> Any:
     """A TOML table, with small tables inside it written on one line."""
     section = tomlkit.table()
     entries = {str(k): v for k, v in table.items() if v != {} or k == "selectivity"}
     for key, value in sorted(entries.items(), key=lambda item: _needs_section(item[1])):
-        section[key] = _section(value) if _needs_section(value) else _inline(value)
+        section[key] = toml_section(value) if _needs_section(value) else _inline(value)
     return section
 
 

@@ -13,7 +13,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from dlm.advice.policy import Policy, group_proxies
+from dlm.advice.policy import Policy
 from dlm.common.errors import InputError, list_names, located, unknown_name
 from dlm.common.records import to_plain
 from dlm.inference.options import FitOptions
@@ -43,6 +43,7 @@ _PRODUCTIVITY = {
     "elasmobranch": ("other", "other"),
     None: ("demersal", "other"),
 }
+_M_OVER_K, _K_TIMES_MATURITY = 1.5, -math.log(1 - 0.66)
 #: The arguments that can refer to lengths or weights.
 _OF_SIZES = ("fleets", "surveys", *GROWTH_PRIORS)
 #: The arguments of a fit that differ from the usual. They leave Monte Carlo error near 3%.
@@ -60,6 +61,7 @@ def assess(
     starting_depletion: Any = None,
     seed: int | None = None,
     engine: str | None = None,
+    regime: Any = None,
     **settings: Any,
 ) -> Fit:
     """Fit the recommended assessment, from catch and any indices and lengths that the stock has.
@@ -82,11 +84,13 @@ def assess(
         year, if you have evidence for them. A `starting_depletion` of 1 is an unfished start.
     seed, engine
         As for `Model.fit`, whose other arguments may be given too.
+    regime
+        As for `Policy`: "ices", "tier3" or your own, in place of the Pacific council's rules.
     settings
         Any other argument of `XSSS`, such as `steepness` or `depletion_year`, replaces our choice.
         With lengths and a `life_history`, the arguments are those of `CatchLength`.
     """
-    policy = Policy(group=group)
+    policy = Policy(group=group, regime=regime)
     given = {
         "M": M, "life_history": life_history, "age_at_maturity": age_at_maturity,
         "depletion": depletion, "starting_depletion": starting_depletion,
@@ -94,7 +98,7 @@ def assess(
     given = {name: value for name, value in given.items() if value is not None}
     of_fit = {"progress", *(field.name for field in dataclasses.fields(FitOptions))}
     options = FIT_OPTIONS | {name: settings.pop(name) for name in of_fit & settings.keys()}
-    model, choices = recommend(stock, policy.group, given | settings)
+    model, choices = recommend(stock, policy, given | settings)
     fit = model.fit(engine or fit_options(model).get("engine"), seed=seed, **options)
     return dataclasses.replace(fit, policy=policy, choices=choices + fit.choices)
 
@@ -109,23 +113,28 @@ def kind_for(stock: Stock, given: Mapping[str, Any]) -> type[XSSS] | type[CatchL
     return CatchLength if _has_lengths(stock) and "life_history" in given else XSSS
 
 
+def arguments_for(kind: type[XSSS] | type[CatchLength]) -> list[str]:
+    """The names of those that a user may give."""
+    return [*(f.name for f in dataclasses.fields(kind) if f.name != "stock"), "age_at_maturity"]
+
+
 def _has_lengths(stock: Stock) -> bool:
     return any(data.kind == "length" for data in stock.compositions)
 
 
 def recommend(
-    stock: Stock, group: str | None, given: Mapping[str, Any]
+    stock: Stock, policy: Policy, given: Mapping[str, Any], use_lengths: bool = True
 ) -> tuple[XSSS | CatchLength, tuple[str, ...]]:
     """The model, and a sentence for each choice. `given` has the user's own arguments."""
     if not isinstance(stock, Stock):
         raise InputError("stock: expected a dlm.Stock. Make one with dlm.read_stock(...).")
-    kind = kind_for(stock, given)
-    known = [*(f.name for f in dataclasses.fields(kind) if f.name != "stock"), "age_at_maturity"]
+    kind = kind_for(stock, given) if use_lengths else XSSS
+    known = arguments_for(kind)
     for name in given.keys() - set(known):
         raise unknown_name("argument", name, known)
     if given.get("M") is None:
         raise InputError("missing M. Give a prior on natural mortality, such as { max_age = 54 }.")
-    plan = _Plan(stock, group and group.lower(), dict(given))
+    plan = _Plan(stock, policy, dict(given), kind is CatchLength)
     plan.choose_biology()
     plan.choose_status()
     if stock.indices:
@@ -144,9 +153,12 @@ def recommend(
 class _Plan:
     """The user's arguments, with ours added where they gave none."""
 
-    def __init__(self, stock: Stock, group: str | None, arguments: dict[str, Any]) -> None:
-        self.stock, self.group, self.arguments = stock, group, arguments
-        self.fits_lengths = kind_for(stock, arguments) is CatchLength
+    def __init__(
+        self, stock: Stock, policy: Policy, arguments: dict[str, Any], fits_lengths: bool
+    ) -> None:
+        self.stock, self.policy, self.arguments = stock, policy, arguments
+        self.group = policy.group and policy.group.lower()
+        self.fits_lengths = fits_lengths
         data = "catch and its indices" if stock.indices else "catch alone"
         self.choices = [
             f"The method is XSSS with process error, fitted to {data}. It is an age-structured "
@@ -190,13 +202,15 @@ class _Plan:
             "meta-analysis.",
             recruitment_sd=f"recruitment_sd/{order}",
         )
-        spr = group_proxies(self.group)["spr_target"] if self.group else XSSS.spr_target
+        spr, regime = self.policy._spr_target or XSSS.spr_target, self.policy._regime
         why = (
             f"the proxy for {self.group}"
             if self.group
             else "a cautious value, as no group is given"
         )
-        self.choose(f"The OFL is the catch at an SPR of {spr:g}, {why}.", spr_target=spr)
+        why = f"as in the {regime.name}" if regime and regime._spr_target else why
+        rate = "FMSY" if spr == "msy" else f"an SPR of {spr:g}"
+        self.choose(f"The OFL is the catch at {rate}, {why}.", spr_target=spr)
         if not ({"fleets", "surveys"} & self.arguments.keys() or self.fits_lengths):
             self.choices.append("Fish are selected as they mature, since no selectivity is given.")
 
@@ -318,6 +332,11 @@ def _uses_sizes(given: object) -> bool:
     return bool(keys & by_length) or _uses_sizes(list(plain.values()))
 
 
+def age_at_maturity_for(m: float) -> float:
+    """In years, at which both of the invariants of `_typical_life` hold."""
+    return float(f"{min(max(_K_TIMES_MATURITY * _M_OVER_K / m, 0.25), 100):.2g}")
+
+
 def _typical_life(given: Any, m: float) -> dict[str, Any]:
     """The growth rate is midway, in logs, between those of Beverton and Holt's two invariants.
 
@@ -328,7 +347,7 @@ def _typical_life(given: Any, m: float) -> dict[str, Any]:
         age = float(given) if isinstance(given, numbers.Real) and given is not True else math.nan
         if not 0.25 <= age <= 100:
             raise InputError(f"should be a number of years from 0.25 to 100, not {given!r}.")
-    k = math.sqrt(m / 1.5 * -math.log(1 - 0.66) / age)
+    k = math.sqrt(m / _M_OVER_K * _K_TIMES_MATURITY / age)
     return {
         "max_age": math.ceil(max(min(5.4 / m, 100), 2 * age, 3)),
         "linf": 50.0,

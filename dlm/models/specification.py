@@ -4,12 +4,13 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from dlm.advice.policy import Policy, group_proxies
+from dlm.advice.policy import Policy
+from dlm.advice.rules import RULES
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.records import is_required
-from dlm.models import METHODS, XSSS, Model
+from dlm.models import METHODS, XSSS, CatchLength, Model
 from dlm.models.parameters import prior_fields
-from dlm.models.recommended import AUTO, kind_for
+from dlm.models.recommended import AUTO, arguments_for, kind_for
 from dlm.priors.catalogue import Library, library
 from dlm.stock.stock import Stock
 
@@ -43,7 +44,7 @@ def model_arguments(
     with located("[model]"):
         if "method" not in settings:
             raise InputError(f"missing method. Choose from: {', '.join([AUTO, *METHODS])}.")
-        kind = kind or method_named(settings["method"], (AUTO,))
+        kind = kind or method_named(settings["method"], (AUTO, *RULES))
     settings = {key: value for key, value in settings.items() if key != "method"}
     takes_prior = prior_fields(kind)
     others = [f for f in dataclasses.fields(kind) if f not in takes_prior and f.name != "stock"]
@@ -54,12 +55,17 @@ def model_arguments(
 
 
 def auto_arguments(
-    stock: Stock, settings: Mapping[str, Any], priors: Mapping[str, Any], names: Library
+    stock: Stock | None, settings: Mapping[str, Any], priors: Mapping[str, Any], names: Library
 ) -> dict[str, Any]:
-    """What the two tables give to the method "auto", which needs only M and a life history."""
+    """What the two tables give to the method "auto", which needs only M and a life history.
+
+    With no stock yet, the keys themselves show whether lengths are expected.
+    """
     own = {key: value for key, value in settings.items() if key == "age_at_maturity"}
     rest = {key: value for key, value in settings.items() if key not in own}
-    kind, priors = kind_for(stock, settings), {"steepness": None} | dict(priors)
+    is_plain = {*settings, *priors} <= {"method", *arguments_for(XSSS)}
+    kind = kind_for(stock, settings) if stock else XSSS if is_plain else CatchLength
+    priors = {"steepness": None} | dict(priors)
     if kind is not XSSS:  # whose recruitment_sd is a number, taken from any prior on it
         sd = rest.get("recruitment_sd", priors.pop("recruitment_sd", None))
         with located("[priors]"):
@@ -69,9 +75,9 @@ def auto_arguments(
 
 
 def with_proxy(kind: type[Model], arguments: Mapping[str, Any], policy: Policy) -> dict[str, Any]:
-    """Take a missing SPR target from the advice's group, for a method that has one."""
-    if hasattr(kind, "spr_target") and policy.group:
-        return {"spr_target": group_proxies(policy.group)["spr_target"], **arguments}
+    """Take a missing SPR target from the advice's regime or group, for a method that has one."""
+    if hasattr(kind, "spr_target") and policy._spr_target:
+        return {"spr_target": policy._spr_target, **arguments}
     return dict(arguments)
 
 

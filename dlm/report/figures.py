@@ -16,13 +16,13 @@ from dlm.results.tables import quantity_names
 
 def plot_advice(fit: Fit, ax: Axes | None = None, **choices: Any) -> Axes:
     """Recent catches, then the OFL with its 95% interval and the ACL. Keywords are for `advice`."""
-    stock = fit.model.stock
+    stock, terms = fit.model.stock, fit.policy._changed(choices)._terms
     with quietly():
         advice = fit.advice(**choices)
     ax = style.prepare(ax, "Year", style.label("catch", stock.units))
     years = advice.index.to_numpy()
     ax.bar(stock.years[-15:], stock.total_catch[-15:], color="0.75", label="Past catch")
-    ax.bar(years, advice["acl"], color=style.BLUE, label="ACL")
+    ax.bar(years, advice["acl"], color=style.BLUE, label=style.in_legend(terms.acl))
     spread = [advice["ofl"] - advice["ofl_q025"], advice["ofl_q975"] - advice["ofl"]]
     ax.errorbar(
         years,
@@ -32,7 +32,7 @@ def plot_advice(fit: Fit, ax: Axes | None = None, **choices: Any) -> Axes:
         ms=3.5,
         color=style.VERMILION,
         lw=0.8,
-        label="OFL, 95%",
+        label=f"{style.in_legend(terms.ofl)}, 95%",
     )
     style.legend(ax)
     return ax

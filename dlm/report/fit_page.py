@@ -10,10 +10,10 @@ from dlm.common.errors import InputError, quietly
 from dlm.common.files import PathLike, write_text
 from dlm.diagnostics import Diagnostic, diagnose, presentation
 from dlm.diagnostics.outcome import misfit_by_source
-from dlm.diagnostics.selectivity import fitted_curves
 from dlm.inference.options import AT_MODE
 from dlm.io.writing import files_of
 from dlm.models import METHODS
+from dlm.models.fitted_curves import fitted_curves
 from dlm.priors.catalogue import library
 from dlm.priors.distributions import Fixed
 from dlm.report import check_figures, figures, html, style
@@ -22,11 +22,6 @@ from dlm.report.samples_section import samples_section
 from dlm.report.sensitivity_figure import draw_sensitivity
 from dlm.results.fit import Fit
 
-_ADVICE = {
-    "year": "Year", "ofl": "OFL", "buffer": "Buffer", "abc": "ABC", "depletion": "Depletion",
-    "rule_multiplier": "Rule", "rebuilding_spr": "Plan's SPR", "acl": "ACL",
-    "p_overfishing": "P(ACL > OFL)", "p_overfished": "P(overfished)",
-}  # fmt: skip
 _ESTIMATES = {
     "quantity": "Quantity",
     "median": "Median",
@@ -108,7 +103,9 @@ def _advice(fit: Fit, advice: pd.DataFrame) -> dict[str, Any]:
         "headline": {"year": headline.index[0], **headline.iloc[0].dropna().to_dict()},
         "basis": advice.attrs["basis"],
         "warnings": [*fit.warnings, *advice.attrs["warnings"]],
-        "advice": html.table(advice.assign(year=years), _ADVICE),
+        "advice": html.table(advice.assign(year=years), {"year": "Year"} | advice.attrs["terms"]),
+        "terms": fit.policy._terms,
+        "regime": fit.policy._regime,
         "advice_picture": picture("Recent catches and the advice.", figures.plot_advice, fit),
     }
 
@@ -231,7 +228,7 @@ def _sensitivity(fit: Fit, result: Diagnostic) -> dict[str, Any]:
 
 def _decisions(fit: Fit) -> list[dict[str, Any]]:
     """For each stream, the states side by side, then the risks over the whole posterior."""
-    streams = []
+    streams, terms = [], fit.policy._terms
     for name, rows in fit.decision_table().groupby("stream", sort=False):
         by_state = {state: rows[rows["state"] == state].set_index("year") for state in STATES}
         measure = "depletion" if rows["depletion"].notna().any() else "ofl"
@@ -245,7 +242,8 @@ def _decisions(fit: Fit) -> list[dict[str, Any]]:
             ]
             for year, catch in zip(by_state["all"].index, by_state["all"]["catch"], strict=True)
         ]
-        streams.append({"name": name, "groups": groups, "rows": cells})
+        title = {"ACL": terms.acl, "OFL": terms.ofl}.get(str(name), name)
+        streams.append({"name": title, "groups": groups, "rows": cells})
     return streams
 
 
@@ -263,12 +261,14 @@ def _rerun(fit: Fit) -> dict[str, Any]:
         del files["assessment.toml"]
     sources = [_METHOD_SOURCES.get(model.method), _THESIS if model.method in METHODS else None]
     sources += [prior.source.citation for prior in fit._own_priors.values() if prior.source]
-    if policy.buffer is None and isinstance(policy.sigma, str):
+    if policy._buffer is None and isinstance(policy.sigma, str):
         sigma = "time-varying" if policy.sigma == "measured" else policy.sigma
         sources.append(library.entry(f"sigma/{sigma}").citation)
     if skill := model._posterior.skill:
         sources.append(skill.citation)
-    if policy.group:
+    if policy._regime:
+        sources.append(policy._regime.source)
+    elif policy.group:
         sources.append(library.entry(f"group/{policy.group.lower()}").citation)
     checks = [
         [words, html.cell(fit.diagnostics[key])]

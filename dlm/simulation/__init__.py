@@ -4,6 +4,7 @@ import sys
 
 from dlm.simulation import calibration, observation, truth
 from dlm.simulation.calibration.buffers import Calibration, calibrate
+from dlm.simulation.evaluation.result import Evaluation
 from dlm.simulation.measures.intervals import summarise
 from dlm.simulation.measures.result import Simulation
 from dlm.simulation.observation.data import Data
@@ -11,6 +12,7 @@ from dlm.simulation.procedures.estimators import Estimate, Method
 from dlm.simulation.procedures.procedure import Procedure
 from dlm.simulation.procedures.true_values import NoisyTruth
 from dlm.simulation.running.experiment import Experiment, Scenario
+from dlm.simulation.truth.fit_errors import FitErrors, Spread, Trend
 from dlm.simulation.truth.operating_model import OperatingModel
 from dlm.simulation.truth.parts import (
     CatchError,
@@ -28,7 +30,9 @@ __all__ = [
     "CatchError",
     "Data",
     "Estimate",
+    "Evaluation",
     "Experiment",
+    "FitErrors",
     "Method",
     "NoisyTruth",
     "OperatingModel",
@@ -39,6 +43,8 @@ __all__ = [
     "SimulatedIndex",
     "SimulatedSamples",
     "Simulation",
+    "Spread",
+    "Trend",
     "Variation",
     "WeightWalk",
     "WhileOverfished",

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -70,6 +71,16 @@ class Curve(Record):
     def _ends(self) -> dict[str, float]:
         """The double normal's other two, which are estimated only if that is asked for."""
         return dict(zip(DOUBLE_NORMAL[4:], (self.double_normal or ())[4:], strict=False))
+
+    def _with(self, parameters: Mapping[str, float]) -> Curve:
+        """The curve with some of its `_parameters` and `_ends` changed."""
+        own, changes = self._parameters | self._ends | dict(parameters), dict[str, Any]()
+        if self.double_normal:
+            changes["double_normal"] = tuple(own[name] for name in DOUBLE_NORMAL)
+        for axis in (axis for axis in "la" if f"{axis}50" in own):
+            half = own[f"{axis}50"]
+            changes |= {f"{axis}50": half, f"{axis}95": half + own[f"{axis}_width"]}
+        return replace(self, **changes)
 
     def _check(self) -> None:
         if self.male is not None and self.male.male is not None:

@@ -7,6 +7,7 @@ from support import stocks
 from support.commands import run
 
 import dlm
+from dlm.advice import Policy
 from dlm.advice.buffers import buffer
 from dlm.cli.starter import EXAMPLES
 from dlm.models.recommended import recommend
@@ -34,17 +35,17 @@ def test_the_group_sets_productivity_the_proxy_and_the_rule(fit):
 
 def test_what_the_user_gives_is_kept_and_is_not_called_a_choice():
     own = {"depletion": Beta(mean=0.3, sd=0.1), "steepness": 0.6, "added_sd": 0.1, "q_drift": None}
-    model, choices = recommend(stocks.stock(with_index=True), None, GIVEN | own)
+    model, choices = recommend(stocks.stock(with_index=True), Policy(), GIVEN | own)
     assert (model.depletion, model.depletion_relative_to) == (own["depletion"], None)
     assert (model.steepness.value, model.added_variance, model.q_drift) == (0.6, None, None)
     for word in ("Steepness", "depletion prior", "too small", "drift"):
         assert word not in " ".join(choices)
-        assert word in " ".join(recommend(stocks.stock(with_index=True), None, GIVEN)[1])
+        assert word in " ".join(recommend(stocks.stock(with_index=True), Policy(), GIVEN)[1])
 
 
 def test_a_setting_for_one_index_leaves_our_choice_for_the_other():
     own = {"added_sd": {"cpue": 0.1}, "q": {"survey": 0.5}}
-    model, _ = recommend(stocks.stock(with_index=True), None, GIVEN | own)
+    model, _ = recommend(stocks.stock(with_index=True), Policy(), GIVEN | own)
     assert model.priors["added_variance[survey]"].source.name == "added_variance/typical"
     assert {name for name in model.priors if "[cpue]" in name} == {
         "added_sd[cpue]",
@@ -56,13 +57,13 @@ def test_a_setting_for_one_index_leaves_our_choice_for_the_other():
 @pytest.mark.parametrize(("first_year", "fished"), [(1981, False), (1990, True)])
 def test_large_first_catches_mean_a_fished_start(first_year, fished):
     catch = pd.Series(stocks.CATCH, stocks.YEARS).where(lambda c: c.index > 1983, 5.0)
-    model, choices = recommend(dlm.Stock(catch.loc[first_year:]), None, GIVEN)
+    model, choices = recommend(dlm.Stock(catch.loc[first_year:]), Policy(), GIVEN)
     assert (model.starting_depletion is not None) == fished
     assert ("starting_depletion = 1" in " ".join(choices)) == fished
 
 
 def test_a_prior_from_vulnerability_applies_in_its_own_year_whatever_the_score():
-    model, _ = recommend(stocks.stock(), None, GIVEN | {"depletion": {"vulnerability": 1.28}})
+    model, _ = recommend(stocks.stock(), Policy(), GIVEN | {"depletion": {"vulnerability": 1.28}})
     assert model.depletion_year == 2000
     assert any("beyond 1.5" in text for text in model.warnings)
 

@@ -39,6 +39,7 @@ PACKAGES = (
 RECEIVED = {
     *("Assessment", "Comparison", "Ensemble", "Fit", "Imported", "Model", "Prior", "Entry"),
     *("RebuildingAnalysis", "Diagnostic", "Calibration", "Data", "Simulation", "Msy"),
+    *("Evaluation", "Rule", "RuleAdvice"),
 }
 #: The keywords behind a `**options`.
 OPTIONS = {"read_stock": DataFiles, "calibrate": CalibrationOptions}
@@ -145,7 +146,9 @@ def of_results(folder):
     for example, command, *options in (
         ("xdbsra", "fit"),
         ("catch_at_age", "fit"),
+        ("tier6", "fit"),
         ("rebuilding", "rebuild"),
+        ("dcac", "evaluate", "--replicates", 2, "--workers", 1),
         ("simulation", "simulate", "--replicates", 2, "--workers", 1),
         ("calibration", "calibrate", "--replicates", 10, "--workers", 1),
     ):

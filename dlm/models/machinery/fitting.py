@@ -77,7 +77,7 @@ def sample(
     )
     published = engine == "ais" and options.scheme == "wetzel-punt"
     try:
-        linear = Linearised(posterior, rng) if engine == "linear" else None
+        linear = Linearised(posterior, rng, earlier) if engine == "linear" else None
         evaluate_fn = linear.evaluate if linear else None
         with as_target(posterior, options.workers, published, evaluate_fn) as target:
             if engine in AT_MODE:

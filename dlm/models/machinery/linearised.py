@@ -18,6 +18,7 @@ from scipy import special
 
 from dlm.common.arrays import Floats, Values, select_draws
 from dlm.inference import laplace
+from dlm.inference.importance.sampler import Batch
 from dlm.inference.importance.weights import effective_size, normalise, pareto_k
 from dlm.inference.run import NoFeasibleDrawError, Run
 from dlm.inference.sample import Sample
@@ -49,11 +50,13 @@ class _Reference(NamedTuple):
 class Linearised:
     """Deviations are measured times their sd, on which the response then barely depends."""
 
-    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+    def __init__(self, posterior: Posterior, rng: np.random.Generator, earlier: object) -> None:
+        """From an `earlier` fit to fewer years the search is shorter, and no prior is drawn."""
         assert posterior.indices is not None
         ((self._name, declared),) = posterior.process.items()
         self._posterior, self._indices, self._sd = posterior, posterior.indices, str(declared.sd)
         self._smooth = Scores(posterior, rng)
+        self._earlier = earlier if isinstance(earlier, Batch) else None
         with laplace.one_thread():
             self._find_reference(rng)
 
@@ -94,7 +97,10 @@ class Linearised:
         log_ratios = (values[LOG_LIKELIHOOD] - run.sample.values[_LINEAR])[kept]
         weights, power = _corrected(run.sample.weights[kept], log_ratios)
         sample = Sample(select_draws(values, kept), weights)
-        prior, causes = laplace.prior_draws(self._smooth, min(_PRIOR_DRAWS, len(sample)), rng)
+        prior: Values = {}
+        causes: Counter[int] = Counter()
+        if self._earlier is None:
+            prior, causes = laplace.prior_draws(self._smooth, min(_PRIOR_DRAWS, len(sample)), rng)
         ess, ratio = (
             effective_size(weights),
             special.logsumexp(log_ratios, b=run.sample.weights[kept]),
@@ -108,7 +114,7 @@ class Linearised:
             "lost_at_edge": run.sample.mean(~kept),
             "directions": len(self._reference.place),
             "correction": power,
-            "feasible_fraction": causes[0] / causes.total(),
+            "feasible_fraction": causes[0] / causes.total() if causes else np.nan,
             "prior_draws": causes.total(),
         }
         return Run(sample, prior, causes, diagnostics, run.problems, run.start)
@@ -121,11 +127,18 @@ class Linearised:
 
     def _find_reference(self, rng: np.random.Generator) -> None:
         """Gauss-Newton steps in the deviations, and tempered ones in the other parameters."""
-        posterior, count = self._posterior, len(self._posterior.free)
-        start = self._smooth.start()
-        centre, spread = np.zeros(count), np.ones(count)
-        self._linearise_at(self._smooth._values(start[:, None], rng))
-        for _ in range(_ROUNDS):
+        count, rounds = len(self._posterior.free), 1
+        if (earlier := self._earlier) is not None:
+            weights = normalise(earlier.log_weights)
+            centre = (earlier.points * weights).sum(axis=1)
+            spread = np.sqrt(((earlier.points.T - centre) ** 2).T @ weights)
+            self._move_to(
+                centre, (earlier.values[self._name] * earlier.values[self._sd]) @ weights, rng
+            )
+        if not hasattr(self, "_reference"):
+            centre, spread, rounds = np.zeros(count), np.ones(count), _ROUNDS
+            self._linearise_at(self._smooth._values(self._smooth.start()[:, None], rng))
+        for _ in range(rounds):
             normals = rng.standard_normal((count, _ROUND_SIZE))
             scores = centre[:, None] + spread[:, None] * normals
             values = self.evaluate(self._from_scores(scores, rng))
@@ -137,10 +150,16 @@ class Linearised:
             centre = (scores * weights).sum(axis=1)
             spread = (spread + np.sqrt(((scores.T - centre) ** 2).T @ weights)) / 2
             scaled = (values[self._name] * values[self._sd])[:, feasible] @ weights[feasible]
-            mean = self._from_scores(centre[:, None], rng)
-            mean |= {name: 0 * mean[name] for name in posterior.deviations}
             informed = self._reference.directions @ (self._reference.directions.T @ scaled)
-            self._linearise_at(mean | {self._name: informed[:, None] / mean[self._sd]})
+            self._move_to(centre, informed, rng)
+
+    def _move_to(self, scores: Floats, scaled: Floats, rng: np.random.Generator) -> None:
+        """Deviations for which `scaled` has no value, those of the latest years, are zero."""
+        mean = self._from_scores(scores[:, None], rng)
+        mean |= {name: 0 * mean[name] for name in self._posterior.deviations}
+        known = scaled[: len(mean[self._name])]
+        mean[self._name][: len(known)] = known[:, None] / mean[self._sd]
+        self._linearise_at(mean)
 
     def _from_scores(self, scores: Floats, rng: np.random.Generator) -> dict[str, Floats]:
         free = self._posterior.free.items()

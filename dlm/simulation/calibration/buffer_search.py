@@ -31,6 +31,8 @@ _CONFIRMATION = [
 ]
 #: Gives the confirming run streams that share nothing with those of the search.
 _FRESH = 2**62
+#: Measures are interpolated over at most this distance in the log of the buffer.
+_NEAR, _MOST_REFINEMENTS, _SMALLEST = 0.12, 5, 0.05
 
 #: A procedure's name, and a buffer.
 Trial = tuple[str, float]
@@ -46,7 +48,10 @@ class BufferSearch:
         years: Period,
         weights: Mapping[str, float],
         run_fn: Callable[[Experiment, str], Simulation],
+        measure_fn: Callable[[Simulation], xr.Dataset] | None = None,
     ) -> None:
+        """`measure_fn` gives the values to keep of each replicate, among them the risk."""
+        self._measure_fn = measure_fn or (lambda result: result.by_replicate(years)[_CURVE])
         self._experiment, self._p_star, self._years, self._run_fn = (
             experiment,
             p_star,
@@ -70,6 +75,32 @@ class BufferSearch:
                 (n, b) for n, b in guesses if b > min(grid) and b not in self._points[n, scenario]
             ]:
                 self._add(new, "refinement", scenario)
+
+    def home_in(self, names: Sequence[str], grid: Sequence[float]) -> None:
+        """Run the grid, and then until a buffer that was run lies near each pooled crossing.
+
+        A crossing whose interval reaches below all of them gets a smaller one too.
+        """
+        self.warnings = self._add([(n, b) for n in names for b in grid], "grid", POOLED)._cautions()
+        for _ in range(_MOST_REFINEMENTS):
+            new = []
+            for name in names:
+                tried, found = self.risks(name)[0], self.crossing(name)
+                lower = tried[0] / (1.5 if found.buffer else 2)
+                for guess in (found.buffer or lower, *[lower] * (not found.low)):
+                    guess = max(round(float(guess), 2), _SMALLEST)
+                    if np.abs(np.log(tried / guess)).min() > _NEAR:
+                        new.append((name, guess))
+                        break
+            if not new:
+                return
+            self._add(new, "refinement", POOLED)
+
+    def values(self, name: str, scenario: str = POOLED) -> xr.Dataset:
+        """Each replicate's measures, by buffer."""
+        buffers, points = zip(*sorted(self._points[name, scenario].items()), strict=True)
+        joined: xr.Dataset = xr.concat(points, pd.Index(buffers, name="buffer"))
+        return joined
 
     def risks(self, name: str, scenario: str = POOLED) -> tuple[Floats, Floats]:
         """The buffers that were run, and each replicate's risk at them."""
@@ -115,7 +146,7 @@ class BufferSearch:
 
     def _add(self, trials: Sequence[Trial], stage: str, scenario: str) -> Simulation:
         result = self._simulate(trials, stage, scenario, self._experiment.seed)
-        values = result.by_replicate(self._years)[_CURVE]
+        values = self._measure_fn(result)
         if scenario == POOLED:
             pooled = values.weighted(self._weights).mean("scenario")
             values = xr.concat([pooled.expand_dims(scenario=[POOLED]), values], "scenario")

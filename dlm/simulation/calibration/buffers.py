@@ -42,7 +42,7 @@ class CalibrationOptions(Record):
     weights: Mapping[str, NonNegative] | None = None
     procedures: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
 
-    def check_against(self, experiment: Experiment) -> None:
+    def check_against(self, experiment: Experiment, fewest: int = MIN_REPLICATES) -> None:
         """Refuse options that do not fit the experiment."""
         first, names = experiment.first_year, list(experiment.scenarios)
         check_period(self.years, (first, first + experiment.years - 1))
@@ -55,10 +55,8 @@ class CalibrationOptions(Record):
         for name in self.procedures or ():
             if name not in experiment._names:
                 raise unknown_name("procedure", name, experiment._names)
-        if experiment.replicates < MIN_REPLICATES:
-            raise InputError(
-                f"a calibration needs at least {MIN_REPLICATES} replicates. Raise them."
-            )
+        if experiment.replicates < fewest:
+            raise InputError(f"a calibration needs at least {fewest} replicates. Raise them.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -112,7 +112,10 @@ class Observer:
             if sampler.source in sources
             for data in sampler.before(layout.start_year + known)
         ]
-        return Stock(table, indices, compositions=samples, name=history.name, units=history.units)
+        surveys = history.surveys if layout.lapsed_samples else ()
+        samples += [data for data in layout.lapsed_samples if data.source in {*sources, *surveys}]
+        labels = {"name": history.name, "units": history.units}
+        return Stock(table, indices, compositions=samples, surveys=surveys, **labels)
 
     def _sensed(self, index: Index, own: slice) -> Floats:
         """Hyperstability pivots on the last observation of the history, or else on the first."""

@@ -7,6 +7,7 @@ import numpy as np
 from dlm.common.arrays import Floats
 from dlm.likelihoods.indices import DRIFT_CORRELATION
 from dlm.simulation.streams import Streams
+from dlm.simulation.truth.fit_errors import Q_TREND
 from dlm.simulation.truth.from_fit import LAST_DRIFT
 from dlm.simulation.truth.population import Nature
 from dlm.stock.index import Index
@@ -44,6 +45,7 @@ def index_factors(index: Index, nature: Nature, streams: Streams) -> Floats:
     pivot = times[max(real - 1, 0)]
     trend = drawn("q_trend") if settings.q_trend is None else settings.q_trend
     logs += drawn("q_trend") * (pivot - times[0]) + trend * (times - pivot)
+    logs += drawn(Q_TREND) * (times - pivot)
     if model._posterior and index.name in model._posterior.q_change_year:
         changed = index.years >= model._posterior.q_change_year[index.name]
         logs += changed * np.log(drawn("q_change"))

@@ -8,7 +8,7 @@ import numpy as np
 from dlm.common.arrays import Floats
 from dlm.dynamics.age_structured.biology.sampling import ageing_matrix, rebinning_matrix
 from dlm.simulation.streams import Streams
-from dlm.simulation.truth.layout import Layout
+from dlm.simulation.truth.layout import Layout, real_samples
 from dlm.simulation.truth.population import Year
 from dlm.stock.composition import Composition
 
@@ -28,7 +28,9 @@ class Sampler:
         self._gears = structure.sampled[number]
         self._timing = structure.moments.timing[structure.sampled_at[number]]
         self._logistic_sd = settings.logistic_sd
+        self._effective_share = settings.effective_share or 1.0
         self._counts: dict[int, Floats] = {}
+        self._real = real_samples(layout.model, plan)
 
     @property
     def source(self) -> str:
@@ -57,8 +59,9 @@ class Sampler:
         if size and expected.sum() > 0:
             rng = self._streams("samples", plan.source, plan.kind, when)
             if self._logistic_sd is None:
-                drawn = rng.multinomial(size, expected.ravel() / expected.sum())
-                self._counts[when] = drawn.reshape(expected.shape).astype(float)
+                effective = max(round(size * self._effective_share), 1)
+                drawn = rng.multinomial(effective, expected.ravel() / expected.sum())
+                self._counts[when] = drawn.reshape(expected.shape) * (size / effective)
             else:
                 seen = expected * np.exp(self._logistic_sd * rng.standard_normal(expected.shape))
                 self._counts[when] = size * seen / seen.sum()
@@ -66,9 +69,12 @@ class Sampler:
     def before(self, year: int) -> list[Composition]:
         """The samples taken before a year, if there are any."""
         plan, years = self._plan, [when for when in self._counts if when < year]
+        counts = [self._counts[when] for when in years]
+        sizes = [sample.sum() for sample in counts]
+        if (real := self._real) is not None:
+            kept = real.years < plan.years[0]
+            years, counts = [*real.years[kept], *years], [*real.counts[kept], *counts]
+            sizes = [*real.sample_size[kept], *sizes]
         if not years:
             return []
-        counts = np.array([self._counts[when] for when in years])
-        return [
-            Composition(plan.source, plan.kind, years, plan.bins, counts, counts.sum(axis=(1, 2)))
-        ]
+        return [Composition(plan.source, plan.kind, years, plan.bins, np.array(counts), sizes)]

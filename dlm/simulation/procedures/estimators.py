@@ -13,6 +13,7 @@ import numpy as np
 
 from dlm.advice.outlook import Outlook
 from dlm.advice.policy import Policy
+from dlm.advice.rules.base import Rule
 from dlm.common.arrays import Floats
 from dlm.common.errors import InputError, unknown_name
 from dlm.common.records import is_required, to_plain
@@ -21,12 +22,15 @@ from dlm.inference.options import FitOptions
 from dlm.inference.sample import Sample
 from dlm.likelihoods.indices import DRIFT_CORRELATION
 from dlm.models.base import Model
+from dlm.models.catch_length import CatchLength
 from dlm.models.errors import AUTOCORRELATION
 from dlm.models.machinery import fitting
 from dlm.models.machinery.posterior import Posterior, saved_name
 from dlm.models.parameters import prior_fields, resolve_field
+from dlm.models.recommended import AUTO, arguments_for, recommend
 from dlm.models.specification import method_named, with_proxy
 from dlm.models.variants import lasting_arguments
+from dlm.models.xsss import XSSS
 from dlm.results.fit import Fit
 from dlm.simulation.observation.data import Data
 from dlm.simulation.procedures.true_values import certain
@@ -53,24 +57,31 @@ class Estimate:
     depletion: float | Sequence[float] | None = None
 
 
-Estimator: TypeAlias = Callable[[Data], "float | Estimate | Model | Fit | Outlook"]
+Estimator: TypeAlias = Callable[[Data], "float | Estimate | Model | Fit | Outlook"] | Rule
 
 
 class Method:
     """An assessment method that waits for its data: `Method("xdbsra", M=..., ...)`.
 
     It takes a model's name or class, and that model's arguments but for the stock. A depletion
-    prior with no `depletion_year` stays at the year of the first assessment.
+    prior with no `depletion_year` stays at the year of the first assessment. The name "auto" takes
+    the arguments of `dlm.assess`, and treats each assessment's data as that would. Only its choice
+    of the starting depletion is kept.
     """
 
     def __init__(self, method: str | type[Model], /, **arguments: Any) -> None:
         is_class = inspect.isclass(method) and issubclass(method, Model)
-        self._kind: type[Model] = method if is_class else method_named(method)  # type: ignore[assignment]
+        self._is_auto = not is_class and str(method).lower() == AUTO
+        kind = XSSS if self._is_auto else method if is_class else method_named(method, (AUTO,))
+        self._kind: type[Model] = kind  # type: ignore[assignment]
         fields = {f.name: f for f in dataclasses.fields(self._kind) if f.name != "stock"}
+        known, required = list(fields), [n for n, f in fields.items() if is_required(f)]
+        if self._is_auto:
+            known, required = [*arguments_for(XSSS), *arguments_for(CatchLength), "group"], ["M"]
         for name in arguments:
-            if name not in fields:
-                raise unknown_name("argument", name, fields)
-        if missing := [n for n, f in fields.items() if is_required(f) and n not in arguments]:
+            if name not in known:
+                raise unknown_name("argument", name, dict.fromkeys(known))
+        if missing := [name for name in required if name not in arguments]:
             raise InputError(f"missing {', '.join(missing)}. Add a value for each.")
         self._arguments = {name: value for name, value in arguments.items() if value is not None}
         self._by_index = ["surveys", "q_change_year", "index_df"]
@@ -87,26 +98,35 @@ class Method:
         for name in self._by_index:
             if isinstance(given := arguments.get(name), Mapping):
                 arguments[name] = {k: value for k, value in given.items() if k not in absent}
-        model = self._kind(data.stock, **arguments)
+        pinned: tuple[str, ...] = ("depletion_year", "years", "r0")
+        if self._is_auto:
+            policy = Policy(group=arguments.pop("group", None))
+            model: Model = recommend(data.stock, policy, arguments)[0]
+            pinned = ("starting_depletion", *["depletion_year"] * ("depletion" in arguments))
+        else:
+            model = self._kind(data.stock, **arguments)
         lasting = lasting_arguments(model)
-        data._pinned[self] = {
-            k: lasting[k] for k in ("depletion_year", "years", "r0") if k in lasting
-        }
+        data._pinned[self] = {name: lasting[name] for name in pinned if name in lasting}
         return model
 
     def _with_proxy(self, policy: Policy) -> Method:
         arguments = with_proxy(self._kind, self._arguments, policy)
-        return (
-            self if arguments.keys() == self._arguments.keys() else Method(self._kind, **arguments)
-        )
+        if self._is_auto and policy.group:
+            arguments = {"group": policy.group} | arguments
+        is_same = arguments.keys() == self._arguments.keys()
+        return self if is_same else Method(AUTO if self._is_auto else self._kind, **arguments)
+
+    @property
+    def _name(self) -> str:
+        return AUTO if self._is_auto else saved_name(self._kind)
 
     def _to_table(self) -> dict[str, Any]:
-        table = {"method": saved_name(self._kind), **to_plain(self._arguments)}
+        table = {"method": self._name, **to_plain(self._arguments)}
         idle = [name for name, default in _IDLE_BY_DEFAULT.items() if table.get(name) == default]
         return {name: value for name, value in table.items() if name not in idle}
 
     def __repr__(self) -> str:
-        return f"Method({saved_name(self._kind)!r}, ...)"
+        return f"Method({self._name!r}, ...)"
 
 
 @dataclass(frozen=True)
@@ -120,6 +140,8 @@ class Assessed:
     evaluations: float = 0
     #: The free parameters and the result of a fit, from which the next one can start.
     start: tuple[tuple[str, ...], object] = ((), None)
+    #: Of a rule, which has its own: the limit / the outlook's OFL.
+    buffer: float | None = None
 
 
 class AssessmentFailedError(RuntimeError):
@@ -133,6 +155,8 @@ def assess(
     previous: Assessed | None,
 ) -> Assessed:
     """Call the estimator, and fit the model if that is what it returns."""
+    if isinstance(estimator, Rule):
+        return _by_rule(estimator, data)
     found = estimator(data)
     if isinstance(found, Outlook):
         return Assessed(found)
@@ -150,7 +174,7 @@ def assess(
             previous.start if previous else ((), None),
         )
         if isinstance(earlier, Batch) and names != earlier_names:
-            earlier = None
+            earlier = _with_parameters(earlier, earlier_names, names, data.rng)
         options = options_fn(found._posterior)
         run = fitting.sample(found._posterior, options, data.rng, earlier=earlier)
         if run.problems:
@@ -168,6 +192,28 @@ def assess(
         )
     depletion = None if found.depletion is None else _series(found.depletion, "depletion")
     return Assessed(certain(data, _Listed(_series(found.ofl, "OFL"), depletion), category=3))
+
+
+def _with_parameters(
+    earlier: Batch, old: tuple[str, ...], new: tuple[str, ...], rng: np.random.Generator
+) -> Batch | None:
+    """The sample with the parameters of a new index added, as draws from their priors."""
+    if not set(old) < set(new):
+        return None
+    rows, size = dict(zip(old, earlier.points, strict=True)), earlier.points.shape[1]
+    points = [rows[name] if name in rows else rng.standard_normal(size) for name in new]
+    return dataclasses.replace(earlier, points=np.array(points))
+
+
+def _by_rule(rule: Rule, data: Data) -> Assessed:
+    """Its reference values stay as they were first set, and it goes on from the last limit."""
+    if earlier := data._pinned.get(Rule):
+        rule = earlier["rule"]._after(data.last_limit)
+    advice = rule.advise(data.stock)
+    data._pinned[Rule] = {"rule": advice.rule}
+    ofl = max(advice.ofl or 0.0, advice.limit)
+    outlook = certain(data, _Listed(np.array([ofl]), None), category=3)
+    return Assessed(outlook, buffer=advice.limit / ofl if ofl else 1.0)
 
 
 def check_model(model: Model, data: Data) -> None:

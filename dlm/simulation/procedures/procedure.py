@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
 
-from dlm.advice.policy import Policy
+from dlm.advice.policy import RISK_SETTINGS, Policy
+from dlm.advice.rules.base import Rule
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.records import CHECKED_BY_OWNER, Count, Record
 from dlm.inference.options import AT_MODE, FitOptions
@@ -29,14 +30,15 @@ class Procedure(Record):
     ----------
     estimator
         A `Method`; a model, whose settings and priors are then applied to the simulated data;
-        "perfect" for perfect information; a `NoisyTruth`; or a function of `Data`. A function
-        returns an OFL, an `Estimate`, a model to be fitted, or a fit.
+        "perfect" for perfect information; a `NoisyTruth`; a `Rule`; or a function of `Data`. A
+        function returns an OFL, an `Estimate`, a model to be fitted, or a fit.
     every, between
         Years between assessments, or "once". In between, limits come from the "forecast", or stay
         "constant".
     advice
         A `Policy`, or a dict of its arguments. The default category is 2 for a fit to an index, 1
-        for the truth, and otherwise 3. A rebuilding plan carries over between assessments.
+        for the truth, and otherwise 3. A rebuilding plan carries over between assessments. A
+        `Rule` sets its limit itself, and a `buffer` here replaces its multiplier.
     indices
         The names of the indices that the estimator sees; all by default.
     fit
@@ -73,9 +75,17 @@ class Procedure(Record):
             if self.estimator != "perfect":
                 raise unknown_name("estimator", self.estimator, ["perfect"])
             self._set("estimator", perfect_information)
+        elif isinstance(self.estimator, Rule):
+            others = (*RISK_SETTINGS, "group", "control_rule", "regime", "rebuilding")
+            if given := [n for n in others if getattr(self.advice, n) != getattr(Policy, n)]:
+                raise InputError(
+                    f"advice: a rule sets its limit itself. Remove {', '.join(given)}."
+                )
+            if self.advice.buffer == 0:
+                raise InputError("advice: a rule's buffer must be above 0.")
         elif not callable(self.estimator) or isinstance(self.estimator, type):
             raise InputError(
-                'estimator: give a Method, a model, "perfect" or a function, not '
+                'estimator: give a Method, a model, a rule, "perfect" or a function, not '
                 f"{type(self.estimator).__name__}."
             )
         if isinstance(self.estimator, Method):
@@ -88,6 +98,13 @@ class Procedure(Record):
             if "seed" in self.fit or "threads" in self.fit:
                 raise InputError("the experiment sets seed and threads. Remove them.")
             self._options()
+
+    @property
+    def _buffered(self) -> Any:
+        """The estimator, with any buffer inside it if it is a rule."""
+        if isinstance(self.estimator, Rule) and self.advice.buffer is not None:
+            return replace(self.estimator, multiplier=self.advice.buffer)  # type: ignore[arg-type]
+        return self.estimator
 
     def _options(self, posterior: Posterior | None = None) -> FitOptions:
         options = FitOptions._from_table({**FIT_DEFAULTS, **self.fit, "threads": 1})
@@ -114,6 +131,8 @@ class Procedure(Record):
         estimator: Any = "perfect"
         if isinstance(self.estimator, Method | NoisyTruth):
             estimator = self.estimator._to_table()
+        elif isinstance(self.estimator, Rule):
+            estimator = {"method": self.estimator.method, **self.estimator._to_table()}
         elif self.estimator is not perfect_information:
             estimator = describe_function(self.estimator)
         return super()._to_table() | {"estimator": estimator}

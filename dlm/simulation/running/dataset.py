@@ -9,7 +9,7 @@ import xarray as xr
 
 from dlm.simulation.procedures.estimators import QUANTITIES
 from dlm.simulation.running.checkpoint import Task
-from dlm.simulation.running.loop import TRUTH, Outcome, Plan
+from dlm.simulation.running.loop import Outcome, Plan
 from dlm.simulation.running.records import YEARLY
 
 THRESHOLDS = ("target", "overfished", "extinct")
@@ -66,7 +66,7 @@ def _scenario(plan: Plan, outcomes: list[Outcome]) -> xr.Dataset:
         "assessment_year": years[layout.past : -1][due],
         "fleet": list(layout.structure.fleets),
         "quantity": list(QUANTITIES),
-        "parameter": list(TRUTH),
+        "parameter": list(plan.truth),
     }
     return xr.Dataset(variables, coordinates).pipe(_with_recorded, outcomes)
 

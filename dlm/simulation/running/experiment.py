@@ -14,7 +14,7 @@ from pydantic import Field
 from dlm.common.errors import InputError, list_names, located, quietly, warn
 from dlm.common.files import PathLike
 from dlm.common.progress import progress_bar
-from dlm.common.records import CHECKED_BY_OWNER, Count, Integer, Record, to_plain
+from dlm.common.records import CHECKED_BY_OWNER, Count, Integer, Record, as_json, to_plain
 from dlm.results.provenance import own_version
 from dlm.simulation.measures.result import Simulation
 from dlm.simulation.procedures.procedure import Procedure
@@ -29,6 +29,13 @@ from dlm.simulation.truth.operating_model import OperatingModel
 #: Scenarios × procedures × replicates × years, each of which takes about 700 bytes to assemble.
 MAX_RECORDS = 10_000_000
 PROGRESS_FOLDER = "progress"
+
+
+def saved_progress(folder: Path, stages: tuple[str, ...]) -> list[Path]:
+    """The files in which runs of these stages have kept their replicates."""
+    return [
+        path for stage in stages for path in (folder / PROGRESS_FOLDER).glob(f"{stage}*.sqlite*")
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,15 +199,10 @@ class Experiment(Record):
         sizes = {"years": self.years, "replicates": self.replicates, "seed": self.seed}
         description = {name: wording.describe(plan) for name, plan in self._plans.items()}
         table = {**sizes, "scenarios": scenarios, "description": description}
-        return dict(json.loads(json.dumps(table, default=_plain)))
+        return dict(json.loads(as_json(table)))
 
     def __repr__(self) -> str:
         return (
             f"Experiment(scenarios={list(self.scenarios)}, procedures={self._names}, "
             f"years={self.years}, replicates={self.replicates}, seed={self.seed})"
         )
-
-
-def _plain(value: Any) -> Any:
-    """NumPy values among a method's arguments, which only its model validates."""
-    return value.tolist() if hasattr(value, "tolist") else repr(value)

@@ -3,14 +3,15 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from dlm.advice.forecast import advice_rows, doubts_of_proxy, prospects_under
-from dlm.advice.outlook import Outlook, total
+from dlm.advice.outlook import total
 from dlm.advice.rebuilding.review import Decision, decide
+from dlm.advice.rules.base import Rule
 from dlm.common.errors import InputError, located, quietly, unknown_name
 from dlm.simulation.observation.data import Data, Observer
 from dlm.simulation.procedures.estimators import (
@@ -21,11 +22,13 @@ from dlm.simulation.procedures.estimators import (
     assess,
     check_model,
 )
+from dlm.simulation.procedures.first_assessment import of_real_data
 from dlm.simulation.procedures.procedure import Procedure
 from dlm.simulation.procedures.true_values import NoisyTruth, perfect_information
 from dlm.simulation.running.records import PLAN, Records
 from dlm.simulation.streams import Streams
 from dlm.simulation.truth.conditioning import Past, condition
+from dlm.simulation.truth.fit_errors import PAST_CATCH, Q_TREND
 from dlm.simulation.truth.layout import Layout
 from dlm.simulation.truth.population import State
 
@@ -33,6 +36,8 @@ TRUTH = (
     *("M", "steepness", "r0", "sb0", "msy", "f_msy", "depletion_at_msy", "f_ofl", "depletion"),
     "redraws",
 )
+#: Follow those where the operating model has `fit_errors`.
+DRAWN_ERRORS = (PAST_CATCH, Q_TREND)
 
 _TRUE_LIMITS = (
     "it has a catch_multiplier, and limits are taken to bind the true catch. If they bind only the "
@@ -51,6 +56,11 @@ class Plan:
     procedures: Mapping[str, Procedure]
     seed: int
 
+    @property
+    def truth(self) -> tuple[str, ...]:
+        """The names of the true values that are kept of each replicate."""
+        return TRUTH + DRAWN_ERRORS * (self.layout.model.fit_errors is not None)
+
     def run(self, replicate: int) -> Outcome:
         streams = Streams(self.seed, replicate)
         with quietly(), np.errstate(under="ignore"):
@@ -61,10 +71,12 @@ class Plan:
                 is_shared = any(other.estimator is procedure.estimator for other in waiting)
                 runs.append(_Managed(start, procedure, is_shared).run())
         truth = _truth(start.past.state) | {"redraws": start.past.redraws}
+        if self.layout.model.fit_errors is not None:
+            truth |= _drawn_errors(start.past.state)
         arrays = ("yearly", "fleet_catch", "estimates", "true_values", "failures")
         stacked = {name: np.array([getattr(run, name) for run in runs]) for name in arrays}
         own = json.dumps([run.recorded for run in runs])
-        return stacked | {"truth": np.array([truth[name] for name in TRUTH]), "recorded": own}
+        return stacked | {"truth": np.array([truth[name] for name in self.truth]), "recorded": own}
 
     def check(self) -> list[tuple[str, str]]:
         """Refuse what would fail in every replicate. Returns warnings, each after its procedure."""
@@ -144,6 +156,8 @@ class _Managed:
             check_model(model := estimator(data), data)
             warnings = [text for text in model.warnings if " ignore" not in text]
             warnings += doubts_of_proxy(policy, getattr(model, "spr_target", None))
+        elif isinstance(estimator, Rule):
+            warnings = self._try_rule(estimator, data)
         is_ours = isinstance(estimator, Method | NoisyTruth) or estimator is perfect_information
         if is_ours and (policy._needs_more_than_depletion or self.procedure.record):
             try:
@@ -151,8 +165,18 @@ class _Managed:
             except (InputError, AssessmentFailedError):
                 return warnings  # one failed fit says nothing of the others
             self._keep(assessed, data)
-            self._advise(assessed.outlook, range(data.year, data.year + 1))
+            self._advise(assessed, range(data.year, data.year + 1))
         return warnings
+
+    def _try_rule(self, rule: Rule, data: Data) -> list[str]:
+        """What the data lack may be down to this replicate, so it is a warning."""
+        for name in filter(None, [getattr(rule, "index", None)]):
+            if name not in self.layout.model.indices:
+                raise unknown_name("index", name, self.layout.model.indices)
+        try:
+            return list(self.procedure._buffered.advise(data.stock)._working.warnings)
+        except InputError as error:
+            return [f"the rule fails at the start of the first replicate: {error}"]
 
     def data(self) -> Data:
         row = self.state.row
@@ -182,7 +206,7 @@ class _Managed:
         try:
             assessed = self._assess(data)
             self._keep(assessed, data)
-            advice, decision = self._advise(assessed.outlook, period)
+            advice, decision = self._advise(assessed, period)
         except MemoryError:
             raise
         except Exception as error:  # a user's estimator may raise anything
@@ -208,9 +232,11 @@ class _Managed:
         return limits + [total(policy.fixed_catch.get(year, limits[-1])) for year in held]
 
     def _advise(
-        self, outlook: Outlook, period: range
+        self, assessed: Assessed, period: range
     ) -> tuple[list[dict[str, float]], Decision | None]:
-        policy, decision = self.procedure.advice, None
+        outlook, policy, decision = assessed.outlook, self.procedure.advice, None
+        if assessed.buffer is not None:
+            policy = replace(policy, buffer=assessed.buffer)
         last = policy.last_limit if self.state.row == self.layout.past else self.limit
         if policy.rebuilding is not None:
             rng = self.start.streams("rebuilding", outlook.first_year, policy.rebuilding.seed)
@@ -235,13 +261,15 @@ class _Managed:
     def _assess(self, data: Data) -> Assessed:
         procedure, shared = self.procedure, self.start.assessed
         if not isinstance(procedure.estimator, Method):
-            return assess(procedure.estimator, data, procedure._options, self.assessed)
+            return assess(procedure._buffered, data, procedure._options, self.assessed)
         managed = slice(self.layout.past, self.state.row)
         so_far = (self.records[n][managed] for n in ("acl", "assessment", "declared_overfished"))
         key = (procedure.estimator, procedure._options(), procedure.indices, *map(bytes, so_far))
         if key in shared:
             procedure.estimator(data)  # this pins its depletion year
             return shared[key]
+        if self.state.row == self.layout.past and self.layout.starts_from_real_data:
+            return of_real_data(procedure, data, self.start.streams.seed)
         assessed = assess(procedure.estimator, data, procedure._options, self.assessed)
         if self.is_shared:
             shared[key] = assessed
@@ -275,6 +303,14 @@ class _Managed:
         position = state.row - self.layout.past
         records.estimates[position] = [estimates.get(name, np.nan) for name in QUANTITIES]
         records.true_values[position] = [truth[name] for name in QUANTITIES]
+
+
+def _drawn_errors(state: State) -> dict[str, float]:
+    """The trend is the mean of the real indices'."""
+    drawn, posterior = state.nature.parameters, state.nature.layout.model._posterior
+    names = [f"{Q_TREND}[{index.name}]" for index in posterior.stock.indices] if posterior else []
+    trends = [drawn[name] for name in names if name in drawn]
+    return {PAST_CATCH: drawn[PAST_CATCH], Q_TREND: sum(trends) / len(trends) if trends else np.nan}
 
 
 def _truth(state: State) -> dict[str, float]:

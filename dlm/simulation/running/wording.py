@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from dlm.advice.rules.base import Rule
 from dlm.common.errors import list_years
 from dlm.common.records import Record
 from dlm.priors.base import Prior
@@ -42,6 +43,10 @@ def describe(plan: Plan) -> list[str]:
     ):
         if error.log_sd or error.multiplier != 1:
             lines.append(f"{words}: median {error.multiplier:g}, log-sd {error.log_sd:g}.")
+    if model.fit_errors is not None:
+        ways = model.fit_errors._to_table()
+        found = "; ".join(f"{way} with {_settings(table)}" for way, table in ways.items())
+        lines.append(f"The fit is wrong in: {found or 'nothing'}.")
     if model.data_lag:
         lines.append(f"Years of data that an assessment lacks: {model.data_lag}.")
     return lines + [
@@ -129,7 +134,8 @@ def _procedure(procedure: Procedure, layout: Layout) -> str:
     estimator, category, has_biomass = procedure.estimator, 3, True
     if isinstance(estimator, Method):
         priors = {n: p for n, p in estimator._arguments.items() if isinstance(p, Prior)}
-        what = f"{estimator._kind.label} with {_values(priors)}"
+        label = "the recommended assessment" if estimator._is_auto else estimator._kind.label
+        what = f"{label} with {_values(priors)}"
         sees_index = layout.indices and procedure.indices != ()
         category = 2 if sees_index and hasattr(estimator._kind, "added_variance") else 3
         category = 1 if estimator._kind.method == "catch_at_age" else category
@@ -138,6 +144,10 @@ def _procedure(procedure: Procedure, layout: Layout) -> str:
         what, category = "perfect information", 1
     elif isinstance(estimator, NoisyTruth):
         what, category = f"the truth with an error of {_settings(estimator._to_table())}", 1
+    elif isinstance(estimator, Rule):
+        what = (
+            f"{estimator.label} with {_settings(procedure._buffered._to_table()) or 'its defaults'}"
+        )
     else:
         what = f"the function {procedure._to_table()['estimator']['function']}"
     when = "once" if procedure.every == "once" else _every(procedure.every)
@@ -145,6 +155,8 @@ def _procedure(procedure: Procedure, layout: Layout) -> str:
     advice = procedure.advice._describe(category, has_biomass)
     if procedure.advice.buffer is not None:
         advice = advice.replace("buffers as given", f"buffer {procedure.advice.buffer:g}")
+    if isinstance(estimator, Rule):
+        advice = "the rule sets the limit"
     fallback = (
         "the last limit stands" if procedure.fallback == "last_limit" else "the limit is zero"
     )

@@ -16,6 +16,7 @@ from dlm.models.ages.settings import GROWTH_PRIORS
 from dlm.models.ages.variation import with_start
 from dlm.simulation.streams import Streams
 from dlm.simulation.truth.allocation import Allocation
+from dlm.simulation.truth.fit_errors import PAST_CATCH, FitErrors
 from dlm.simulation.truth.from_fit import START
 from dlm.simulation.truth.layout import Layout
 from dlm.simulation.truth.population import Nature, State, Year
@@ -56,14 +57,15 @@ class Past:
 
 def condition(layout: Layout, streams: Streams) -> Past:
     """The first stock drawn that supplies its past catches and meets its depletion."""
+    model = layout.model
     for attempt in range(MAX_ATTEMPTS):
-        nature, given = _draw_nature(layout, streams, attempt)
-        years = _History(nature, given).solved()
-        wanted = nature.parameters.get("depletion")
-        met = bool(years) and (
-            wanted is None or abs(years[-1].following.depletion / wanted - 1) < 1e-4
-        )
-        if met and not any(year.shortfall > 1e-9 for year in years):
+        years = _met(*_draw_nature(layout, streams, attempt))
+        if years and model.fit_errors is not None:
+            wrong = _met(*_draw_nature(layout, streams, attempt, model.fit_errors))
+            if not wrong:
+                continue
+            years = _with_indices_joined(wrong, years)
+        if years:
             return Past(_with_shares(years), attempt)
         if layout.model.past == "observed":
             raise InputError(
@@ -76,7 +78,36 @@ def condition(layout: Layout, streams: Streams) -> Past:
     )
 
 
-def _draw_nature(layout: Layout, streams: Streams, attempt: int) -> tuple[Nature, Floats]:
+def _met(nature: Nature, given: Floats) -> list[Year]:
+    """The stock's history; empty unless it supplies the catches and meets the depletion."""
+    years, wanted = _History(nature, given).solved(), nature.parameters.get("depletion")
+    met = years and (wanted is None or abs(years[-1].following.depletion / wanted - 1) < 1e-4)
+    return years if met and not any(year.shortfall > 1e-9 for year in years) else []
+
+
+def _with_indices_joined(years: list[Year], fitted: list[Year]) -> list[Year]:
+    """Each real index has the q that gives its last value the residual that it had in the fit."""
+    nature = years[0].start.nature
+    layout, parameters, first = nature.layout, dict(nature.parameters), 0
+    seen = layout.structure.observations
+    for index in layout.indices:
+        real = first + np.flatnonzero(~np.isnan(layout.observed[first : first + len(index)]))
+        first += len(index)
+        if len(real) and (name := f"q[{index.name}]") in parameters:
+            i = real[-1]
+            old, new = (
+                history[min(seen.rows[i], len(years) - 1)].abundance(
+                    seen.measures[i], seen.gears[i], seen.timing[i]
+                )
+                for history in (fitted, years)
+            )
+            parameters[name] *= old / new
+    return _of_nature(years, replace(nature, parameters=parameters))
+
+
+def _draw_nature(
+    layout: Layout, streams: Streams, attempt: int, errors: FitErrors | None = None
+) -> tuple[Nature, Floats]:
     """A stock with no R0 solved yet, and its history of catch or F."""
     model, given = layout.model, layout.given
     parameters: dict[str, float] = {}
@@ -86,6 +117,11 @@ def _draw_nature(layout: Layout, streams: Streams, attempt: int) -> tuple[Nature
         given = given * catch_factor[:, None] / model.reported_catch.multiplier
         if model.past != "observed":
             del parameters["r0"]
+        if errors is not None:
+            rng_fn = functools.partial(streams, "fit error", attempt)
+            parameters = errors._applied(parameters, model._posterior.values, rng_fn)
+            parameters |= errors._trends(model.indices, streams)
+            given = given * parameters[PAST_CATCH]
     for name in ("depletion", "M_male", *GROWTH_PRIORS):
         if name not in model._parameters:
             parameters.pop(name, None)
@@ -239,5 +275,8 @@ def _with_shares(years: list[Year]) -> tuple[Year, ...]:
     shares = target.shares
     if not shares.any():
         shares = np.sum([year.f for year in years[target.first_row : target.last_row + 1]], axis=0)
-    nature = replace(nature, shares=shares / shares.sum())
-    return tuple(replace(year, start=replace(year.start, nature=nature)) for year in years)
+    return tuple(_of_nature(years, replace(nature, shares=shares / shares.sum())))
+
+
+def _of_nature(years: list[Year], nature: Nature) -> list[Year]:
+    return [replace(year, start=replace(year.start, nature=nature)) for year in years]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dlm.common.arrays import Floats, Values, autocorrelated, select_draws
+from dlm.common.arrays import Floats, Ints, Values, autocorrelated, select_draws
 from dlm.common.errors import InputError
 from dlm.common.records import merged, to_plain
 from dlm.dynamics import deviations
@@ -163,17 +163,17 @@ def _index_settings(model: XSSS) -> dict[str, dict[str, float]]:
 
 
 def _continuation(index: Index, survey: Survey, next_year: int) -> dict[str, Any]:
-    """An index goes on at its usual spacing and recent error, unless it has missed three turns."""
-    years = np.unique(index.years)
-    every = int(np.median(np.diff(years[-6:]))) if len(years) > 1 else 1
-    turns = max(-((int(years[-1]) - next_year) // every), 1)
-    table = to_plain(survey) | {
-        "log_se": float(np.median(index.log_se[-5:])),
-        "first_year": int(years[-1]) + turns * every,
-        "every": every,
-    }
+    """An index goes on with its recent error."""
+    table = to_plain(survey) | {"log_se": float(np.median(index.log_se[-5:]))}
     if not np.isnan(index.timing[-1]):
         table["timing"] = float(index.timing[-1])
-    if turns > 3 or len(years) == 1:
-        table["last_year"] = int(years[-1])
-    return dict(table)
+    return dict(table | schedule_after(index.years, next_year))
+
+
+def schedule_after(observed: Ints, next_year: int) -> dict[str, Any]:
+    """Observation goes on at its usual spacing, unless it has missed three turns."""
+    years = np.unique(observed)
+    every = int(np.median(np.diff(years[-6:]))) if len(years) > 1 else 1
+    turns = max(-((int(years[-1]) - next_year) // every), 1)
+    schedule = {"first_year": int(years[-1]) + turns * every, "every": every}
+    return schedule | ({"last_year": int(years[-1])} if turns > 3 or len(years) == 1 else {})

@@ -40,6 +40,27 @@ class Layout:
     rows: int
 
     @property
+    def lapsed_samples(self) -> list[Composition]:
+        """With an observed past, the real ones from sources that are not simulated."""
+        simulated = {(plan.source, plan.kind, None) for plan in self.compositions}
+        return [
+            own for own in _real(self.model) if (own.source, own.kind, own.only) not in simulated
+        ]
+
+    @property
+    def starts_from_real_data(self) -> bool:
+        """Whether the first assessment sees the same data in every replicate."""
+        years = np.concatenate([[], *(index.years for index in self.indices)])
+        simulated = [
+            *years[np.isnan(self.observed)],
+            *(plan.years[0] for plan in self.compositions),
+        ]
+        return (
+            self.model.past == "observed"
+            and min(simulated, default=np.inf) >= self.model.first_year
+        )
+
+    @property
     def given(self) -> Floats:
         """The history of catch or F: (year, fleet)."""
         return self.structure.history.catch[: self.past]
@@ -86,7 +107,29 @@ def _sampling_plans(model: OperatingModel, first: int, last: int) -> list[Compos
         ):
             counts = np.ones((len(years), 1 + settings.by_sex, len(bins)))
             plans += [Composition(source, kind, years, bins, counts, size)] if size else []  # type: ignore[arg-type]
+    for plan in plans:
+        real_samples(model, plan)
     return plans
+
+
+def _real(model: OperatingModel) -> tuple[Composition, ...]:
+    return (
+        model._posterior.stock.compositions if model._posterior and model.past == "observed" else ()
+    )
+
+
+def real_samples(model: OperatingModel, plan: Composition) -> Composition | None:
+    """With an observed past, those of the fit's stock that come before the first simulated one."""
+    for real in _real(model):
+        is_same = (real.source, real.kind, real.only) == (plan.source, plan.kind, None)
+        if is_same and len(plan.years) and real.years[0] < plan.years[0]:
+            if real.counts.shape[1:] != plan.counts.shape[1:] or (real.bins != plan.bins).any():
+                raise InputError(
+                    f"compositions: the {plan.kind}s of {plan.source!r} go on from real ones, so "
+                    f"give them the same {plan.kind}_bins and by_sex."
+                )
+            return real
+    return None
 
 
 def _schedule(settings: SimulatedIndex, real: Index | None, first: int, last: int) -> pd.DataFrame:

@@ -20,7 +20,9 @@ from dlm.priors.base import Prior
 from dlm.priors.distributions import Fixed
 from dlm.results.fit import Fit
 from dlm.simulation.fingerprint import describe_function
+from dlm.simulation.truth.fit_errors import FitErrors
 from dlm.simulation.truth.from_fit import POSTERIOR, START, Posterior, arguments_from
+from dlm.simulation.truth.measured_errors import measured_errors
 from dlm.simulation.truth.parts import (
     CatchError,
     Recruitment,
@@ -95,6 +97,9 @@ class OperatingModel(AgeSettings):
         The depletions by which performance is judged.
     past
         For `from_fit`.
+    fit_errors
+        For `from_fit`: a `FitErrors`, by which the truth departs from the posterior. "measured"
+        sizes them so that the fit is as wrong as the recommended assessment is on real stocks.
     """
 
     recruitment: Recruitment
@@ -118,6 +123,7 @@ class OperatingModel(AgeSettings):
     overfished: Fraction = 0.25
     extinct: Fraction = 0.01
     past: Literal["simulated", "observed"] = "simulated"
+    fit_errors: FitErrors | None = None
     _posterior: Posterior | None = field(default=None, metadata=_OWN)
 
     @classmethod
@@ -133,7 +139,12 @@ class OperatingModel(AgeSettings):
         the draw's final depletion, and index values are drawn anew. Only then can the history be
         changed, as with `depletion=0.2`. Either way, the stock starts at any `starting_depletion`.
         """
-        return cls._from_table(arguments_from(fit, changes))
+        arguments = arguments_from(fit, changes)
+        if isinstance(named := arguments.get("fit_errors"), str):
+            if named != "measured":
+                raise unknown_name("fit_errors", named, ["measured"])
+            arguments["fit_errors"] = measured_errors(fit)
+        return cls._from_table(arguments)
 
     def __post_init__(self) -> None:
         drawn = self._posterior.values if self._posterior else {}
@@ -201,6 +212,13 @@ class OperatingModel(AgeSettings):
             raise InputError(
                 'recruitment: log_sd = "posterior" needs a fit with process error. Give a number.'
             )
+        if self.fit_errors is not None:
+            if not self._posterior or self._parameters.get("depletion") != POSTERIOR:
+                raise InputError("fit_errors needs a fit that supplies the depletion. Remove it.")
+            if self.fit_errors.productivity and self._parameters["M"] != POSTERIOR:
+                raise InputError(
+                    "fit_errors: productivity changes the fit's M. Remove one of them."
+                )
         if self._starts_depleted and self._initial_f:
             raise InputError(
                 "initial_f and the fit's starting_depletion both set the start. Remove initial_f."

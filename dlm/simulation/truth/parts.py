@@ -193,6 +193,9 @@ class SimulatedSamples(Record):
         As for `CatchAtAge`.
     age_bins, length_bins
         Lower edges; by default those of the stock.
+    effective_share
+        Fish that are caught together are alike, so a sample varies as if it had only this share of
+        its fish. Procedures are told the full number.
     """
 
     ages: Annotated[Integer, Field(ge=0, le=10**8)] = 0
@@ -206,6 +209,7 @@ class SimulatedSamples(Record):
     ageing_cv: Fraction = 0.0
     age_bins: tuple[Integer, ...] | None = None
     length_bins: tuple[NonNegative, ...] | None = None
+    effective_share: Annotated[Positive, Field(le=1)] | None = None
 
     def _check(self) -> None:
         if not (self.ages or self.lengths):

@@ -1,0 +1,1 @@
+"""From an assessment file to an experiment on its stock, and that experiment's evaluation."""

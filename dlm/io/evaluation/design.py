@@ -1,0 +1,138 @@
+"""The experiment file that an assessment file leads to."""
+
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from dlm.common.errors import InputError, quietly
+from dlm.io.assessment import Assessment
+from dlm.io.evaluation.procedures import NEW_SURVEY, Table, candidates
+from dlm.io.evaluation.truth import Truth
+from dlm.io.experiment import experiment_from
+from dlm.io.writing import toml_section
+from dlm.models import CatchAtAge
+from dlm.models.recommended import DRIFT, DRIFT_CORRELATION
+from dlm.simulation import OperatingModel
+from dlm.simulation.truth.from_fit import schedule_after
+from dlm.simulation.truth.measured_errors import measured_errors
+
+TRUTH_FILE = "truth.nc"
+_SIZES = {"years": 20, "replicates": 200, "seed": 1}
+_BUFFERS = [0.4, 0.7]
+#: It has the median stated error of the real stocks' indices, and drifts as they do.
+_NEW_SURVEY = {"log_se": 0.2, "q_drift": DRIFT, "q_drift_correlation": DRIFT_CORRELATION}
+_COMMENTS = {
+    "operating_model": "The simulated stocks. Each replicate continues one draw from the fit, made "
+    "wrong by fit_errors: the true depletion, M and past catch, as multiples of the fit's median, "
+    "and a yearly trend in catchability. They are sized from real stocks (`dlm priors fit_error`).",
+    "calibration": "The risk to deliver, and the buffers to try first. 1 is always tried, and so "
+    "are others near each procedure's answer.",
+    "procedures": "The first is taken to be the one in use. Remove any to save time, or add more.",
+}
+_HEADING = (
+    "Written by `dlm evaluate`, for you to edit. Give this file to `dlm evaluate`, `dlm calibrate` "
+    "or `dlm simulate`. Paths are relative to it."
+)
+_SCENARIOS = """
+# To weigh cases of your own, name each as a scenario. Each takes as long as the whole does now.
+# [scenarios."As on real stocks"]
+# [scenarios."A third more depleted".operating_model]
+# fit_errors.depletion = { multiplier = 0.67 }
+"""
+
+
+def design(
+    assessment: Assessment, truth: Truth, folder: Path, relative: Mapping[str, Any]
+) -> tuple[str, list[str]]:
+    """The file's text, and what was assumed or left out.
+
+    `relative` has the paths, from `folder`, of the `assessment` file and its library `folders`.
+    """
+    policy, notes = assessment.policy, list(truth.notes)
+    model = {
+        "fit": TRUTH_FILE,
+        "fit_errors": measured_errors(truth.fit, truth.estimate)._to_table(),
+        "indices": {NEW_SURVEY: _NEW_SURVEY},
+        "compositions": _sampling(truth),
+    }
+    if NEW_SURVEY in (index.name for index in assessment.model.stock.indices):
+        raise InputError(f"an index is named {NEW_SURVEY!r}, as the simulated one is. Rename it.")
+    regime = policy._regime
+    tables: dict[str, Table] = {
+        "experiment": _SIZES,
+        "calibration": {
+            "p_star": (regime and regime.fractile) or policy.p_star,
+            "buffers": _BUFFERS,
+        },
+        "library": {"folders": relative["folders"]} if relative["folders"] else {},
+        "operating_model": model,
+        "procedures": {},
+    }
+    stock = OperatingModel.from_fit(truth.fit, **{k: v for k, v in model.items() if k != "fit"})
+    for name, table in candidates(assessment, relative["assessment"], truth, stock).items():
+        if obstacle := _obstacle(tables | {"procedures": {name: table}}, folder):
+            if not tables["procedures"]:
+                raise InputError(f"this assessment cannot be simulated: {obstacle}")
+            notes.append(f"{name} is not tested: {obstacle}")
+        else:
+            tables["procedures"][name] = table
+    if policy.rebuilding is not None:
+        notes.append("The rebuilding plan is not simulated: the control rule applies throughout.")
+    return _text(tables, notes), notes
+
+
+def _sampling(truth: Truth) -> dict[str, Table]:
+    """Samples go on as in their last five years, unless they have lapsed."""
+    model, found = truth.estimate.model, dict[str, Table]()
+    if not isinstance(model, CatchAtAge):
+        return found
+    stock = model.stock
+    sources = {*stock.fleets, *(index.name for index in stock.indices)}
+    for data in stock.compositions:
+        schedule = schedule_after(data.years, model.ofl_year)
+        if "last_year" in schedule or data.only or data.source not in sources:
+            continue
+        own = found.setdefault(data.source, schedule | {"by_sex": data.counts.shape[1] == 2})
+        if own["by_sex"] != (data.counts.shape[1] == 2):
+            continue
+        own[f"{data.kind}s"] = max(round(float(np.median(data.sample_size[-5:]))), 1)
+        own[f"{data.kind}_bins"] = data.bins.astype(int if data.kind == "age" else float).tolist()
+        weight = min(model._sampling[data.source, data.kind].weight, 1.0)
+        own["effective_share"] = min(weight, own.get("effective_share", 1.0))
+        if data.kind == "age":
+            own |= {"ageing_sd": model.ageing_sd, "ageing_cv": model.ageing_cv}
+    return found
+
+
+def _obstacle(tables: Mapping[str, Table], folder: Path) -> str | None:
+    """Why the one procedure of these tables cannot give its first advice, if it cannot."""
+    sizes = {"years": 1 + max(map(len, _fixed_catches(tables)), default=0), "replicates": 1}
+    try:
+        with quietly():
+            result = experiment_from(tables, folder, sizes).experiment._run(
+                None, "trial", 1, None, False
+            )
+    except InputError as error:
+        return str(error).rpartition("': ")[2]
+    return str(result.failures["cause"].iloc[0]) if len(result.failures) else None
+
+
+def _fixed_catches(tables: Mapping[str, Table]) -> list[Table]:
+    return [own["advice"].get("fixed_catch", {}) for own in tables["procedures"].values()]
+
+
+def _text(tables: Mapping[str, Table], notes: list[str]) -> str:
+    parts = [_comment(text) for text in (_HEADING, *notes)]
+    for key, table in tables.items():
+        if table:
+            comment = _comment(_COMMENTS[key]) if key in _COMMENTS else ""
+            parts.append(f"\n{comment}{tomlkit.dumps({key: toml_section(table)})}")
+    return "".join(parts) + _SCENARIOS
+
+
+def _comment(text: str) -> str:
+    return "".join(f"# {line}\n" for line in textwrap.wrap(text, 96))

@@ -1,0 +1,165 @@
+"""The procedures that a stock's data allow, as tables of an experiment file."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, cast
+
+import numpy as np
+
+from dlm.advice.outlook import total
+from dlm.advice.rules import RB, Tier5
+from dlm.advice.rules.ices import rule_for_growth
+from dlm.common.records import to_plain
+from dlm.io.assessment import Assessment, is_auto
+from dlm.io.evaluation.truth import Truth, settled_weights
+from dlm.models import METHODS, XSSS, CatchAtAge, CatchLength
+from dlm.priors.base import Prior
+from dlm.simulation.truth.operating_model import OperatingModel
+
+Table = dict[str, Any]
+
+RECOMMENDED, NEW_SURVEY = "Recommended", "New survey"
+#: Years between assessments.
+EVERY = 5
+#: The Monte Carlo error of one simulated fit, which is small beside the method's own. The budget
+#: keeps a fit to a collapsed stock from taking long to fail.
+_FIT = {"precision": 0.1, "max_evaluations": 40_000}
+#: As in the case study real_stock_skill.
+_PRODUCTION = {"fmsy_m": "fmsy_m/teleost", "bmsy_b0": "bmsy_b0/other"}
+_PUBLISHED_DEPLETION = {"dist": "beta", "mean": 0.4, "sd": 0.2}
+_OF_CATCH = ("M", "catch_multiplier", "depletion")
+_OF_INDICES = ("added_variance", "added_sd", "q")
+
+
+def candidates(
+    assessment: Assessment, path: str, truth: Truth, stock: OperatingModel
+) -> dict[str, Table]:
+    """By name, with that of the assessment file at `path` first."""
+    real = [index.name for index in assessment.model.stock.indices]
+    advice, own = _advice(assessment), assessment.model
+    shared = {"every": EVERY, "indices": real, "advice": advice, "fit": _FIT}
+    of_samples = {"fit": {"restarts": 0}} if isinstance(truth.estimate.model, CatchAtAge) else {}
+    found: dict[str, Table] = {}
+    if not is_auto(assessment._tables):
+        source: Table = {"assessment": path}
+        if isinstance(own, CatchAtAge):
+            tables = assessment._tables
+            source = {
+                "model": dict(tables["model"]) | settled_weights(truth.estimate),
+                "priors": tables["priors"],
+            }
+        sees = real if own._posterior.indices else []
+        found[f"{own.label} (your file)"] = source | shared | {"indices": sees}
+        found[f"{own.label} (your file)"] |= of_samples if isinstance(own, CatchAtAge) else {}
+    recommended = _recommended(truth) | shared | of_samples
+    found[RECOMMENDED] = recommended
+    found[f"{RECOMMENDED}, with a new survey"] = recommended | {"indices": [*real, NEW_SURVEY]}
+    if real:
+        found[f"{RECOMMENDED}, with no index"] = recommended | {"indices": []}
+    for method, table in _published(truth, bool(real)):
+        if method != own.method or is_auto(assessment._tables):
+            changes: Table = {"indices": []} if method in ("dcac", "dbsra") else {}
+            changes |= {"every": "once"} if method == "dcac" else {}
+            found[METHODS[method].label] = table | shared | changes
+    constraints = {key: advice[key] for key in ("fixed_catch", "catch_range") if key in advice}
+    for name, table in _rules(truth, stock, advice.get("last_limit")):
+        found[name] = table | {"advice": constraints}
+    return found
+
+
+def _advice(assessment: Assessment) -> Table:
+    """The file's, without what belongs to one assessment or would take too long."""
+    policy = assessment.policy
+    left_out = {"years", "assessment_year", "alternatives", "rebuilding", "fixed_catch"}
+    left_out |= {"buffer"} if isinstance(policy.buffer, Mapping) else set()
+    advice = {k: v for k, v in assessment._tables["advice"].items() if k not in left_out}
+    fixed = {str(year): total(catch) for year, catch in policy.fixed_catch.items()}
+    return advice | ({"fixed_catch": fixed} if fixed else {})
+
+
+def _recommended(truth: Truth) -> Table:
+    model, priors = (dict(truth.recommended[key]) for key in ("model", "priors"))
+    if isinstance(truth.estimate.model, CatchLength):
+        model |= settled_weights(truth.estimate)
+    return {"model": model, "priors": priors}
+
+
+def _published(truth: Truth, has_index: bool) -> Iterator[tuple[str, Table]]:
+    """With the file's own priors, and the library's where it has none."""
+    fitted = cast(XSSS, truth.fit.model)
+    settings, given = truth.recommended["model"], truth.recommended["priors"]
+    priors = {"depletion": _PUBLISHED_DEPLETION} | _kept(given, _OF_CATCH)
+    if fitted.starting_depletion is not None:
+        priors["starting_depletion"] = to_plain(fitted.starting_depletion)
+    timing = _kept(settings, ("depletion_year", "depletion_relative_to", "catch_log_sd"))
+    of_indices = _kept(given, _OF_INDICES)
+    age = {"age_at_maturity": _age_at_maturity(fitted)}
+    years = (
+        {"years": [fitted.stock.first_year, timing["depletion_year"] - 1]}
+        if "depletion_year" in timing
+        else {}
+    )
+    yield "dcac", {"model": {"method": "dcac"} | years, "priors": priors | _PRODUCTION}
+    yield "dbsra", {"model": {"method": "dbsra"} | age | timing, "priors": priors | _PRODUCTION}
+    if has_index:
+        model = {"method": "xdbsra"} | age | timing
+        yield "xdbsra", {"model": model, "priors": priors | _PRODUCTION | of_indices}
+    biology = {
+        name: getattr(fitted, name) for name in ("life_history", "spr_target", "fleets", "surveys")
+    }
+    steepness = {"steepness": cast(Prior, fitted.steepness)._to_table()}
+    model = {"method": "xsss"} | to_plain(biology) | timing
+    yield "xsss", {"model": model, "priors": priors | steepness | of_indices}
+
+
+def _kept(table: Mapping[str, Any], keys: tuple[str, ...]) -> Table:
+    return {key: table[key] for key in keys if key in table}
+
+
+def _age_at_maturity(model: XSSS) -> int:
+    """The age at which half of the females are mature."""
+    life, schedules = model.life_history, model._structure.gears.schedules
+    if life.maturity.a50 is not None:
+        return max(round(life.maturity.a50), 1)
+    females = slice(1, life.max_age + 1)
+    share = schedules.spawning[0, females] / schedules.weight[0, females].clip(1e-300)
+    return 1 + int(np.argmax(share >= share.max() / 2))
+
+
+def _rules(
+    truth: Truth, stock: OperatingModel, last_limit: float | None
+) -> Iterator[tuple[str, Table]]:
+    """Those of an index follow the longest one that goes on."""
+    yield "Recent average catch", {
+        "model": {"method": "average_catch", "years": [-5, -1]}, "every": "once", "indices": [],
+    }  # fmt: skip
+    fitted = cast(XSSS, truth.fit.model)
+    going = [i for i in fitted.stock.indices if stock.indices[i.name].last_year is None]
+    if not going:
+        return
+    index = {"index": max(going, key=len).name}
+    yield "Index slope", {"model": {"method": "index_slope"} | index}
+    yield "Index target", {"model": {"method": "index_target"} | index}
+    previous = {"last_limit": last_limit or round(float(fitted.stock.total_catch[-3:].mean()), 6)}
+    yield RB.label, {"model": {"method": RB.method} | index | previous}
+    sampled = [
+        name
+        for name, own in stock.compositions.items()
+        if own.lengths and name in fitted.stock.fleets
+    ]
+    if sampled and "life_history" in truth.recommended["model"]:
+        life, fleet = (
+            fitted.life_history,
+            max(sampled, key=lambda name: fitted.stock.catch[name].iloc[-5:].sum()),
+        )
+        if kind := rule_for_growth(life.k):
+            growth = {"linf": life.linf, "k": life.k, "lengths": fleet}
+            yield kind.label, {"model": {"method": kind.method} | index | previous | growth}
+    for own in going:
+        q, units = fitted.priors.get(f"q[{own.name}]"), stock.indices[own.name].units
+        if q is not None and units == "weight":
+            m = fitted.priors["M"]
+            medians = {
+                k: float(f"{prior.quantile(0.5):.3g}") for k, prior in {"M": m, "q": q}.items()
+            }
+            yield Tier5.label, {"model": {"method": Tier5.method, "index": own.name} | medians}
+            return

@@ -1,0 +1,1 @@
+"""Which procedure and buffer deliver a stated risk, and at what cost."""

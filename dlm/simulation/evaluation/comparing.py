@@ -1,0 +1,170 @@
+"""Running an experiment's procedures at the buffers that matter, and comparing them there."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dlm.simulation.calibration.buffer_search import POOLED, BufferSearch
+from dlm.simulation.calibration.buffers import CalibrationOptions
+from dlm.simulation.evaluation import errors
+from dlm.simulation.evaluation.answer import answer
+from dlm.simulation.evaluation.at_risk import MEASURES, AtRisk, measures_of, with_limits
+from dlm.simulation.evaluation.result import Evaluation
+from dlm.simulation.measures import intervals
+from dlm.simulation.measures.result import MANY_FAILURES, Simulation
+from dlm.simulation.running.experiment import Experiment, Scenario
+
+#: The stages whose progress is kept, each in files that start with its name.
+STAGES = ("simulation", "grid", "refinement")
+#: With fewer replicates, resampling cannot be trusted to tell procedures apart.
+FEWEST_TO_RANK = 20
+_DATA_COLUMNS = ["procedure", "without", "indices", "measure", *intervals.STATISTICS]
+
+
+def evaluate_experiment(
+    experiment: Experiment,
+    options: CalibrationOptions,
+    run_fn: Callable[[Experiment, str], Simulation],
+    notes: tuple[str, ...] = (),
+) -> Evaluation:
+    """The first procedure is taken to be the one in use, and is also run as it stands."""
+    options.check_against(experiment, fewest=2)
+    names = list(dict.fromkeys(options.procedures or experiment._names))
+    weights = options.weights or dict.fromkeys(experiment.scenarios, 1.0)
+    standing = run_fn(_only(experiment, names[0]), "simulation")
+    search = BufferSearch(
+        experiment, options.p_star, options.years, weights, run_fn,
+        lambda result: measures_of(result, options.years),
+    )  # fmt: skip
+    search.home_in(names, sorted({*options.buffers, 1.0}))
+    curves = {name: AtRisk(search.values(name), options.p_star) for name in names}
+    seen = {name: _indices_seen(experiment, name) for name in names}
+    real = _real_indices(experiment)
+    table = _procedures(curves, search.failed, {name: bool(seen[name] - real) for name in names})
+    by_scenario = xr.DataArray(list(weights.values()), {"scenario": list(weights)})
+    risk = standing.by_replicate(options.years)["p_overfishing"].weighted(by_scenario)
+    as_it_stands = intervals.summarise(risk.mean("scenario").clip(0, 1), "probability")
+    scenarios = {name: search.values(names[0], name) for name in search.scenarios if name != POOLED}
+    failures = [
+        f"{name}: up to {share:.0%} of its assessments failed, and the last limit stood instead."
+        for name, share in search.failed.items()
+        if share >= 0.01
+    ]
+    few = f"{experiment.replicates} replicates are too few to rank procedures. Use 200 for advice."
+    result = Evaluation(
+        procedures=table,
+        curve=search.curve(),
+        data_worth=_data_worth(experiment, curves, seen),
+        first_errors=errors.first_errors(standing),
+        risk_by_error=errors.risk_by_error(standing, curves[names[0]], scenarios),
+        standing_risk=tuple(as_it_stands.to_numpy().ravel().tolist()),
+        answer=(),
+        notes=notes,
+        settings={**experiment._to_table(), "calibration": options._to_table()},
+        warnings=(
+            *[few] * (experiment.replicates < FEWEST_TO_RANK),
+            *failures,
+            *experiment._warnings,
+        ),
+        _labels=_labels(experiment, names[0]),
+    )
+    return replace(result, answer=answer(result))
+
+
+def _only(experiment: Experiment, name: str) -> Experiment:
+    scenarios = {
+        key: Scenario(scenario.operating_model, {name: experiment._procedures_in(scenario)[name]})
+        for key, scenario in experiment.scenarios.items()
+    }
+    return replace(experiment, scenarios=scenarios, procedures={})
+
+
+def _first(experiment: Experiment) -> Scenario:
+    scenario: Scenario = next(iter(experiment.scenarios.values()))
+    return scenario
+
+
+def _labels(experiment: Experiment, name: str) -> dict[str, Any]:
+    model = _first(experiment).operating_model
+    return {
+        "stock": model._history.name,
+        "units": model._history.units,
+        "overfished": model.overfished,
+        "first_year": experiment.first_year,
+        "terms": experiment._procedures_in(_first(experiment))[name].advice._terms,
+    }
+
+
+def _real_indices(experiment: Experiment) -> set[str]:
+    """Those that exist. Without a fit behind the truth, all are taken to."""
+    model = _first(experiment).operating_model
+    return (
+        {i.name for i in model._posterior.stock.indices} if model._posterior else {*model.indices}
+    )
+
+
+def _indices_seen(experiment: Experiment, name: str) -> set[str]:
+    procedure = experiment._procedures_in(_first(experiment))[name]
+    if followed := getattr(procedure.estimator, "index", None):
+        return {followed}
+    return set(
+        _first(experiment).operating_model.indices
+        if procedure.indices is None
+        else procedure.indices
+    )
+
+
+def _procedures(
+    curves: Mapping[str, AtRisk], failed: Mapping[str, float], is_new: Mapping[str, bool]
+) -> pd.DataFrame:
+    rows = {}
+    for name, curve in curves.items():
+        found = curve.crossing
+        row = {"buffer": found.buffer, "buffer_low": found.low, "buffer_high": found.high}
+        row = {key: value or np.nan for key, value in row.items()}
+        for measure in MEASURES:
+            keys = (measure, f"{measure}_low", f"{measure}_high")
+            row |= dict(zip(keys, curve.summary(measure), strict=True))
+        rows[name] = row | {"p_failed": failed[name], "needs_new_data": is_new[name]}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("procedure")
+    is_sound = table["buffer"].notna() & (table["p_failed"] <= MANY_FAILURES)
+    leaders = _unbeaten(
+        curves, list(table.index[is_sound & ~table["needs_new_data"]]), "catch_msy", 1
+    )
+    return table.assign(
+        most_catch=table.index.isin(leaders),
+        least_overfished=table.index.isin(_unbeaten(curves, leaders, "p_overfished", -1)),
+    )
+
+
+def _unbeaten(curves: Mapping[str, AtRisk], names: list[str], measure: str, sign: int) -> list[str]:
+    """Those that the best does not beat by more than the Monte Carlo error of the difference."""
+    if not names or (count := curves[names[0]].values.sizes["replicate"]) < FEWEST_TO_RANK:
+        return names
+    series = {name: sign * curves[name].series(measure) for name in names}
+    best = max(series.values(), key=lambda own: own[0])
+    return [name for name in names if not with_limits(best - series[name], count)[1] > 0]
+
+
+def _data_worth(
+    experiment: Experiment, curves: Mapping[str, AtRisk], seen: Mapping[str, set[str]]
+) -> pd.DataFrame:
+    """Each procedure less the nearest that differs from it only in seeing fewer indices."""
+    given, rows = experiment._procedures_in(_first(experiment)), []
+    rest = {name: given[name]._to_table() | {"indices": None} for name in curves}
+    alike = [(a, b) for a, b in itertools.permutations(curves, 2) if rest[a] == rest[b]]
+    for name, curve in curves.items():
+        fewer = [other for own, other in alike if own == name and seen[other] < seen[name]]
+        other = max(fewer, key=lambda key: len(seen[key]), default=None)
+        if other is None or not (curve.crossing.buffer and curves[other].crossing.buffer):
+            continue
+        added = ", ".join(sorted(seen[name] - seen[other]))
+        for measure in ("catch_msy", "aav", "p_overfished"):
+            gain = curve.series(measure) - curves[other].series(measure)
+            rows.append((name, other, added, measure, *with_limits(gain, experiment.replicates)))
+    return pd.DataFrame(rows, columns=_DATA_COLUMNS)

@@ -1,0 +1,81 @@
+"""Sizing a fit's errors so that its OFL is as wrong in simulation as it is on real stocks."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from dlm.common.arrays import Floats, select_draws
+from dlm.common.errors import quietly
+from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
+from dlm.models.xsss import XSSS
+from dlm.priors.catalogue import library
+from dlm.priors.distributions import Uniform
+from dlm.results.fit import Fit
+from dlm.simulation.streams import Streams
+from dlm.simulation.truth.fit_errors import PAST_CATCH, FitErrors, Spread, Trend, log_spread
+
+_DRAWS, _ROUNDS = 2000, 12
+#: The OFL changes as about this power of depletion.
+_ELASTICITY = 1.3
+#: A stock that is barely fished may not reach the record within these.
+_MULTIPLIERS, _WIDEST = (0.3, 3.0), 1.5
+_FIRST_TRY, _SETTLED = 0.5, 0.01
+
+
+def record_for(fit: Fit) -> Mapping[str, float]:
+    """The errors on real stocks of the recommended assessment with such data."""
+    has_data = fit.model.stock.indices or not isinstance(fit.model, XSSS)
+    return library.entry(f"fit_error/{'with-index' if has_data else 'catch-only'}").values
+
+
+def measured_errors(fit: Fit, estimate: Fit | None = None) -> FitErrors:
+    """Errors under which the OFL of `estimate` has the recorded bias, and no less spread.
+
+    `fit`, of XSSS, supplies the truth, and by default the estimate too. No spread is made narrower
+    than its posterior's. Depletion is what is adjusted, since the OFL depends on it most.
+    """
+    record, sample = record_for(estimate or fit), (estimate or fit)._sample
+    aim = math.log(sample.median(sample.values["ofl"]) / record["ofl_bias"])
+    drawn = select_draws(fit._sample.values, fit._sample.resample(_DRAWS, np.random.default_rng(0)))
+    drawn["depletion"] = drawn["depletion_final"]
+    m_sd = max(log_spread(drawn["M"]), library.entry("fit_error/productivity").values["log_sd"])
+    errors = FitErrors(
+        productivity=Spread(log_sd=round(m_sd, 2)),
+        catch=Spread(**library.entry("fit_error/catch").values),
+        catchability=Trend(**library.entry("fit_error/catchability").values),
+    )
+    assert isinstance(fit.model, XSSS)
+    with quietly():
+        model = dataclasses.replace(
+            fit.model, depletion=Uniform(bounds=(0, 1)), r0=None, depletion_year=None,
+            depletion_relative_to=None,
+        )  # fmt: skip
+    narrowest = min(log_spread(drawn["depletion"]), _WIDEST)
+    multiplier, sd = 1.0, max(narrowest, _FIRST_TRY)
+    for _ in range(_ROUNDS):
+        spread = Spread(multiplier=round(multiplier, 2), log_sd=round(sd, 2))
+        errors = dataclasses.replace(errors, depletion=spread)
+        logs = _true_log_ofls(model, fit, drawn, errors)
+        shift = (aim - np.median(logs)) / _ELASTICITY
+        multiplier = float(np.clip(multiplier * math.exp(shift), *_MULTIPLIERS))
+        sd = float(np.clip(sd * record["ofl_log_sd"] / mean_spread(logs), narrowest, _WIDEST))
+        if max(abs(multiplier - spread.multiplier), abs(sd - (spread.log_sd or 0))) < _SETTLED:
+            break
+    return errors
+
+
+def mean_spread(logs: Floats) -> float:
+    """The sd of the normal distribution that has the same mean distance from its median."""
+    return float(np.abs(logs - np.median(logs)).mean()) * math.sqrt(math.pi / 2)
+
+
+def _true_log_ofls(model: XSSS, fit: Fit, drawn: dict[str, Floats], errors: FitErrors) -> Floats:
+    """As the operating model would make them, leaving out stocks that it would draw again."""
+    true = errors._applied(drawn, drawn, functools.partial(Streams(0, 0), "fit error"))
+    results = {*fit.model._posterior.results, "r0", PAST_CATCH, CAUSE, LOG_LIKELIHOOD}
+    given = {name: values for name, values in true.items() if name not in results}
+    found = model._posterior.evaluate_in_chunks(given, _DRAWS)
+    return np.asarray(np.log((found["ofl"] * true[PAST_CATCH])[found[CAUSE] == 0]))
