@@ -108,6 +108,8 @@ def fraction_at(
     """A fishing rate relative to that of the OFL."""
     if isinstance(reference, str) and outlook.ages is None and outlook.depletion_at_msy is not None:
         return 1.0  # the OFL of a delay-difference model is at FMSY
+    if isinstance(reference, str) and outlook.ages is None:
+        raise InputError(f"{purpose} needs FMSY. Use one fit of a method that has a biomass.")
     ages = outlook.ages_for(purpose)
     if isinstance(reference, str):
         return ages.f_msy / ages.f_ofl

@@ -8,6 +8,8 @@ import pytest
 from support.commands import run
 
 import dlm
+from dlm.common.errors import quietly
+from dlm.io.evaluation.run import _designed
 
 pytestmark = pytest.mark.slow
 QUICK = ("--replicates", 2, "--workers", 1, "--json")
@@ -74,3 +76,24 @@ def test_changed_data_are_noticed_and_an_edited_experiment_is_never_replaced(fol
     record = json.loads(run("evaluate", edited, *QUICK).stdout)
     assert [row["procedure"] for row in record["procedures"]] == ["DCAC", "XSSS"]
     assert record["risk_by_error"][-1]["case"] == "Scenario A third more depleted"
+
+
+def test_lengths_and_an_index_go_on_and_allow_the_ices_rule(tmp_path):
+    run("init", "rfb", tmp_path / "rule")
+    run("init", "auto", tmp_path)
+    file = tmp_path / "assessment.toml"
+    text = file.read_text().replace(
+        '"varying_index.csv"', '"rule/index.csv"\nlengths = "rule/lengths.csv"'
+    )
+    file.write_text(
+        text.replace(
+            "[priors]",
+            "[priors]\nq = { trawl_survey = { dist = 'lognormal', median = 0.5, log_sd = 0.3 } }",
+        )
+    )
+    with quietly():
+        experiment = dlm.read_experiment(_designed(file, tmp_path / "out", False, False)[0])
+    assert {"ICES rfb rule", "North Pacific tier 5"} <= set(experiment._names)
+    model = experiment.scenarios["base"].operating_model
+    assert model.compositions["commercial"].first_year == 2025
+    assert model.fleets["commercial"].selectivity.l50 == pytest.approx(36, abs=6)

@@ -56,7 +56,8 @@ def test_an_experiment_takes_a_rule_from_a_file_or_a_table(tmp_path):
     example("rb", tmp_path / "rule")
     run("init", "simulation", tmp_path)
     file = tmp_path / "experiment.toml"
-    text = '[procedures.a]\nassessment = "rule/assessment.toml"\n[procedures.b.model]\nmethod = "tier6"\n'
+    text = '[procedures.a]\nassessment = "rule/assessment.toml"\n'
+    text += '[procedures.b.model]\nmethod = "tier6"\n'
     file.write_text(file.read_text() + text)
     procedures = next(iter(dlm.read_experiment(file).scenarios.values())).procedures
     assert (procedures["a"].every, procedures["a"].estimator.last_limit) == (2, 120)

@@ -12,6 +12,7 @@ from dlm.common.records import to_plain
 from dlm.io.assessment import Assessment, is_auto
 from dlm.io.evaluation.truth import Truth, settled_weights
 from dlm.models import METHODS, XSSS, CatchAtAge, CatchLength
+from dlm.models.recommended import kind_for
 from dlm.priors.base import Prior
 from dlm.simulation.truth.operating_model import OperatingModel
 
@@ -23,6 +24,7 @@ EVERY = 5
 #: The Monte Carlo error of one simulated fit, which is small beside the method's own. The budget
 #: keeps a fit to a collapsed stock from taking long to fail.
 _FIT = {"precision": 0.1, "max_evaluations": 40_000}
+_FIT_OF_SAMPLES = {"restarts": 0}
 #: As in the case study real_stock_skill.
 _PRODUCTION = {"fmsy_m": "fmsy_m/teleost", "bmsy_b0": "bmsy_b0/other"}
 _PUBLISHED_DEPLETION = {"dist": "beta", "mean": 0.4, "sd": 0.2}
@@ -37,7 +39,6 @@ def candidates(
     real = [index.name for index in assessment.model.stock.indices]
     advice, own = _advice(assessment), assessment.model
     shared = {"every": EVERY, "indices": real, "advice": advice, "fit": _FIT}
-    of_samples = {"fit": {"restarts": 0}} if isinstance(truth.estimate.model, CatchAtAge) else {}
     found: dict[str, Table] = {}
     if not is_auto(assessment._tables):
         source: Table = {"assessment": path}
@@ -46,11 +47,11 @@ def candidates(
             source = {
                 "model": dict(tables["model"]) | settled_weights(truth.estimate),
                 "priors": tables["priors"],
+                "fit": _FIT_OF_SAMPLES,
             }
         sees = real if own._posterior.indices else []
-        found[f"{own.label} (your file)"] = source | shared | {"indices": sees}
-        found[f"{own.label} (your file)"] |= of_samples if isinstance(own, CatchAtAge) else {}
-    recommended = _recommended(truth) | shared | of_samples
+        found[f"{own.label} (your file)"] = shared | source | {"indices": sees}
+    recommended = shared | _recommended(truth)
     found[RECOMMENDED] = recommended
     found[f"{RECOMMENDED}, with a new survey"] = recommended | {"indices": [*real, NEW_SURVEY]}
     if real:
@@ -78,8 +79,9 @@ def _advice(assessment: Assessment) -> Table:
 
 def _recommended(truth: Truth) -> Table:
     model, priors = (dict(truth.recommended[key]) for key in ("model", "priors"))
-    if isinstance(truth.estimate.model, CatchLength):
+    if kind_for(truth.fit.model.stock, model) is CatchLength:
         model |= settled_weights(truth.estimate)
+        return {"model": model, "priors": priors, "fit": _FIT_OF_SAMPLES}
     return {"model": model, "priors": priors}
 
 

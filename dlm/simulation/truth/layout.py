@@ -101,6 +101,8 @@ def _sampling_plans(model: OperatingModel, first: int, last: int) -> list[Compos
     plans, life = [], model.life_history
     for source, settings in model.compositions.items():
         years = observed_years(settings, first, last)
+        if not years and any(real.source == source for real in _real(model)):
+            continue  # its next turn comes after the experiment
         for kind, size, bins in (
             ("age", settings.ages, settings.age_bins or range(life.max_age + 1)),
             ("length", settings.lengths, settings.length_bins or life.bin_edges),
