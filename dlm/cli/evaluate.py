@@ -7,6 +7,7 @@ from dlm.common.wording import figure
 from dlm.io.evaluation.run import EXPERIMENT_FILE, RESULT_FILES, evaluate, folder_for
 from dlm.io.experiment import is_experiment
 from dlm.simulation import Evaluation
+from dlm.simulation.evaluation.answer import contenders
 from dlm.simulation.evaluation.comparing import STAGES
 from dlm.simulation.measures.result import MANY_FAILURES
 
@@ -33,7 +34,7 @@ def evaluate_file(request: Request, p_star: float | None) -> int:
     tell_warnings(result.warnings)
     if result.procedures["p_failed"].iloc[0] > MANY_FAILURES:
         tell("MANY ASSESSMENTS FAILED under the procedure in use.")
-    elif not result.procedures["most_catch"].any():
+    elif not contenders(result.procedures):
         tell("NO PROCEDURE REACHES P*.")
     else:
         return 0
@@ -57,6 +58,7 @@ def _show(result: Evaluation) -> None:
     ]
     headings = ("procedure", "buffer", "1st limit", "overfishing", "catch/MSY (95%)", "AAV %")
     say(columns((*headings, "overfished"), rows))
-    say("  * The most catch, or within Monte Carlo error of it")
+    if result.procedures["most_catch"].any():
+        say("  * The most catch, or within Monte Carlo error of it")
     for text in (*result.answer, *result.notes):
         say("\n" + wrapped(text))

@@ -204,6 +204,12 @@ def _table(value: object) -> Mapping[str, Any]:
 
 def _changed(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A scenario's tables. A buffer and the risk settings displace each other."""
+    errors = (_table(own.get("operating_model", {})).get("fit_errors") for own in (base, changes))
+    if isinstance(next(errors), str) and isinstance(next(errors), Mapping):
+        raise InputError(
+            'fit_errors: a table cannot change one part of "measured". Give the sizes as a table '
+            "under [operating_model] too, as `dlm evaluate` writes them."
+        )
     tables = copy.deepcopy(merged(base, changes))
     for name, procedure in _table(changes.get("procedures", {})).items():
         advice = _table(_table(procedure).get("advice", {}))

@@ -46,6 +46,8 @@ _PRODUCTIVITY = {
 _M_OVER_K, _K_TIMES_MATURITY = 1.5, -math.log(1 - 0.66)
 #: The arguments that can refer to lengths or weights.
 _OF_SIZES = ("fleets", "surveys", *GROWTH_PRIORS)
+#: For any other argument of `assess`, None switches our choice off.
+NONE_IS_DEFAULT = ("group", "life_history", "age_at_maturity", "depletion", "starting_depletion")
 #: The arguments of a fit that differ from the usual. They leave Monte Carlo error near 3%.
 FIT_OPTIONS: dict[str, Any] = {"draws": 3000}
 

@@ -156,3 +156,9 @@ def test_in_closed_loop_a_rule_gets_no_buffer_but_its_own():
     assert data["acl"].to_numpy() == pytest.approx(150)
     with pytest.raises(InputError, match="Remove p_star"):
         Procedure(Tier6(), advice={"p_star": 0.3})
+
+
+def test_a_rule_starts_after_the_fixed_catches():
+    advice = {"buffer": 0.5, "fixed_catch": {2021: 10}}
+    data = only(simulate(operating_model(), IndexSlope(gain=1e-9), advice=advice, years=2))
+    assert data["acl"].sel(year=2022).to_numpy() == pytest.approx(0.5 * (4 * 200 + 10) / 5)

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pandas as pd
 import pytest
+import tomlkit
 from support.commands import run
 
 import dlm
@@ -42,7 +43,7 @@ def test_one_file_gives_the_answer_its_tables_and_an_experiment(finished):
     ]
     assert table["needs_new_data"].tolist().count(True) == 1
     assert [row["indices"] for row in record["data_worth"]] == ["New survey"] * 3
-    assert "No procedure is a clear winner" in record["answer"][1]
+    assert "No procedure is named the best" in record["answer"][1]
     assert "<i>Ours" not in (out / "evaluation.html").read_text(encoding="utf-8")
     experiment = dlm.read_experiment(out / "experiment.toml")
     errors = experiment.scenarios["base"].operating_model.fit_errors
@@ -97,3 +98,36 @@ def test_lengths_and_an_index_go_on_and_allow_the_ices_rule(tmp_path):
     model = experiment.scenarios["base"].operating_model
     assert model.compositions["commercial"].first_year == 2025
     assert model.fleets["commercial"].selectivity.l50 == pytest.approx(36, abs=6)
+
+
+def test_what_the_file_says_of_its_own_data_keeps_its_meaning(tmp_path):
+    run("init", "xsss", tmp_path)
+    file = tmp_path / "assessment.toml"
+    tables = tomlkit.parse(file.read_text())
+    block = {"years": [2010, 2024], "selectivity": {"l50": 35, "l95": 42}}
+    tables["model"]["fleets"] = {
+        "commercial": {"blocks": [block]},
+        "recreational": {"units": "numbers"},
+    }
+    tables["priors"]["q_drift"] = 0.1
+    buffers = {str(year): 0.6 if year == 2025 else 0.5 for year in range(2025, 2037)}
+    tables["advice"] = {
+        "group": "rockfish",
+        "rebuilding": {},
+        "buffer": buffers,
+        "fixed_catch": {"2027": 100},
+    }
+    file.write_text(tomlkit.dumps(tables))
+    with quietly():
+        written, notes = _designed(file, tmp_path / "out", False, False)
+        procedures = dlm.read_experiment(written).scenarios["base"].procedures
+    assert any("Recent average catch is not tested" in note and "numbers" in note for note in notes)
+    for procedure in procedures.values():
+        arguments = procedure.estimator._arguments
+        assert (procedure.advice.rebuilding, procedure.advice.buffer) == (None, 0.6)
+        assert arguments["fleets"]["commercial"]["blocks"][0]["years"][1] > 2100
+        assert "New survey" not in arguments.get("q_drift", {})
+    assert list(procedures["Recommended"].estimator._arguments["q_drift"]) == [
+        "angler_cpue",
+        "trawl_survey",
+    ]

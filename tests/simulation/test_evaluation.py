@@ -44,7 +44,7 @@ def test_a_clear_winner_is_named_unless_replicates_are_few():
         }
         return _unbeaten(curves, ["a", "b"], "catch_msy", 1)
 
-    assert (leaders(40), leaders(10)) == (["b"], ["a", "b"])
+    assert (leaders(40), leaders(10)) == (["b"], [])
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +79,6 @@ def test_procedures_that_miss_p_star_or_fail_cannot_win(result, tmp_path):
         "hopeless": False,
         "broken": False,
     }
-    assert any(text.startswith("broken: up to 100%") for text in result.warnings)
+    assert any(text.startswith("broken: 100%") for text in result.warnings)
     result.report(tmp_path / "page.html")
     assert "none will do" in (tmp_path / "page.html").read_text(encoding="utf-8")

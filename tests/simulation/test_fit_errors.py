@@ -8,6 +8,7 @@ from support.experiments import LIFE, Spy, only, operating_model, simulate
 
 import dlm
 from dlm import InputError
+from dlm.common.errors import quietly
 from dlm.inference.options import FitOptions
 from dlm.models.machinery import fitting
 from dlm.models.variants import with_stock
@@ -17,6 +18,7 @@ from dlm.simulation.procedures import first_assessment
 from dlm.simulation.streams import Streams
 from dlm.simulation.truth.conditioning import condition
 from dlm.simulation.truth.layout import lay_out
+from dlm.simulation.truth.measured_errors import measured_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore:Only", "ignore:XSSS ignores")
 GIVEN = {"M": LogNormal(median=0.2, log_sd=0.1), "life_history": LIFE}
@@ -156,3 +158,24 @@ def test_real_samples_come_before_simulated_ones(fit):
         simulate(
             dataclasses.replace(truth, compositions={"catch": plan | {"length_bins": [20, 30]}})
         )
+
+
+def test_the_errors_of_a_barely_fished_stock_settle_or_say_that_they_cannot():
+    given = GIVEN | {"depletion": "90% between 0.8 and 0.95", "draws": 1000, "precision": 0.1}
+    with quietly():
+        fit = dlm.assess(stocks.stock(), seed=1, **given)
+    errors, notes = measured_errors(fit)
+    true = np.log(
+        [state.ofl for state in starts(OperatingModel.from_fit(fit, fit_errors=errors), 100)]
+    )
+    bias = math.log(fit.summary()["median"]["ofl"]) - np.median(true)
+    assert notes == []
+    assert bias == pytest.approx(math.log(0.86), abs=3 * 1.25 * true.std() / 10)
+
+
+def test_none_switches_a_choice_of_auto_off():
+    method = Method("auto", **GIVEN, recruitment_sd=None, depletion=None)
+    assert ("recruitment_sd" in method._arguments, "depletion" in method._arguments) == (
+        True,
+        False,
+    )

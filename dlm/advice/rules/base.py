@@ -87,8 +87,7 @@ class Rule(Record):
             raise InputError(f"the rule gives a limit of {limit:g}. Check the data and settings.")
         advice = RuleAdvice(
             rule=rule, stock=stock, years=range(first, first + self.interval), limit=limit,
-            ofl=working.ofl, warnings=(*stock.warnings, *working.warnings), _working=working,
-            _given=self,
+            ofl=working.ofl, _working=working, _given=self,
         )  # fmt: skip
         for message in working.warnings:
             warn(message)
@@ -128,9 +127,13 @@ class RuleAdvice:
     years: range
     limit: float
     ofl: float | None
-    warnings: tuple[str, ...]
     _working: Working
     _given: Rule
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason found to doubt the data or the advice."""
+        return (*self.stock.warnings, *self._working.warnings)
 
     @property
     def steps(self) -> pd.Series:

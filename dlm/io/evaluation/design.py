@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tomlkit
@@ -22,15 +21,15 @@ from dlm.simulation.truth.measured_errors import measured_errors
 
 TRUTH_FILE = "truth.nc"
 _SIZES = {"years": 20, "replicates": 200, "seed": 1}
-_BUFFERS = [0.4, 0.7]
+_BUFFERS = [0.6, 0.8]
 #: It has the median stated error of the real stocks' indices, and drifts as they do.
 _NEW_SURVEY = {"log_se": 0.2, "q_drift": DRIFT, "q_drift_correlation": DRIFT_CORRELATION}
 _COMMENTS = {
     "operating_model": "The simulated stocks. Each replicate continues one draw from the fit, made "
     "wrong by fit_errors: the true depletion, M and past catch, as multiples of the fit's median, "
     "and a yearly trend in catchability. They are sized from real stocks (`dlm priors fit_error`).",
-    "calibration": "The risk to deliver, and the buffers to try first. 1 is always tried, and so "
-    "are others near each procedure's answer.",
+    "calibration": "The risk to deliver, and the buffers to try first. Others are added until they "
+    "surround each procedure's answer.",
     "procedures": "The first is taken to be the one in use. Remove any to save time, or add more.",
 }
 _HEADING = (
@@ -41,21 +40,23 @@ _SCENARIOS = """
 # To weigh cases of your own, name each as a scenario. Each takes as long as the whole does now.
 # [scenarios."As on real stocks"]
 # [scenarios."A third more depleted".operating_model]
-# fit_errors.depletion = { multiplier = 0.67 }
+# fit_errors.depletion = {{ multiplier = {} }}
 """
 
 
 def design(
-    assessment: Assessment, truth: Truth, folder: Path, relative: Mapping[str, Any]
+    assessment: Assessment, truth: Truth, folder: Path, libraries: list[str]
 ) -> tuple[str, list[str]]:
     """The file's text, and what was assumed or left out.
 
-    `relative` has the paths, from `folder`, of the `assessment` file and its library `folders`.
+    `libraries` are the paths, from `folder`, of the assessment's own libraries of priors.
     """
     policy, notes = assessment.policy, list(truth.notes)
+    errors, shortfalls = measured_errors(truth.fit, truth.estimate)
+    notes += shortfalls
     model = {
         "fit": TRUTH_FILE,
-        "fit_errors": measured_errors(truth.fit, truth.estimate)._to_table(),
+        "fit_errors": errors._to_table(),
         "indices": {NEW_SURVEY: _NEW_SURVEY},
         "compositions": _sampling(truth),
     }
@@ -68,13 +69,14 @@ def design(
             "p_star": (regime and regime.fractile) or policy.p_star,
             "buffers": _BUFFERS,
         },
-        "library": {"folders": relative["folders"]} if relative["folders"] else {},
+        "library": {"folders": libraries} if libraries else {},
         "operating_model": model,
         "procedures": {},
     }
     stock = OperatingModel.from_fit(truth.fit, **{k: v for k, v in model.items() if k != "fit"})
-    for name, table in candidates(assessment, relative["assessment"], truth, stock).items():
-        if obstacle := _obstacle(tables | {"procedures": {name: table}}, folder):
+    trial_years = max(policy.fixed_catch, default=stock.first_year - 1) - stock.first_year + 2
+    for name, table in candidates(assessment, truth, stock).items():
+        if obstacle := _obstacle(tables | {"procedures": {name: table}}, folder, trial_years):
             if not tables["procedures"]:
                 raise InputError(f"this assessment cannot be simulated: {obstacle}")
             notes.append(f"{name} is not tested: {obstacle}")
@@ -82,7 +84,12 @@ def design(
             tables["procedures"][name] = table
     if policy.rebuilding is not None:
         notes.append("The rebuilding plan is not simulated: the control rule applies throughout.")
-    return _text(tables, notes), notes
+    if isinstance(policy.buffer, Mapping):
+        notes.append(
+            "The file has a buffer for each year. As it stands, the first is used for all."
+        )
+    lower = round(2 / 3 * (errors.depletion.multiplier if errors.depletion else 1), 2)
+    return _text(tables, notes) + _SCENARIOS.format(lower), notes
 
 
 def _sampling(truth: Truth) -> dict[str, Table]:
@@ -108,9 +115,9 @@ def _sampling(truth: Truth) -> dict[str, Table]:
     return found
 
 
-def _obstacle(tables: Mapping[str, Table], folder: Path) -> str | None:
+def _obstacle(tables: Mapping[str, Table], folder: Path, years: int) -> str | None:
     """Why the one procedure of these tables cannot give its first advice, if it cannot."""
-    sizes = {"years": 1 + max(map(len, _fixed_catches(tables)), default=0), "replicates": 1}
+    sizes = {"years": years, "replicates": 1}
     try:
         with quietly():
             result = experiment_from(tables, folder, sizes).experiment._run(
@@ -121,17 +128,13 @@ def _obstacle(tables: Mapping[str, Table], folder: Path) -> str | None:
     return str(result.failures["cause"].iloc[0]) if len(result.failures) else None
 
 
-def _fixed_catches(tables: Mapping[str, Table]) -> list[Table]:
-    return [own["advice"].get("fixed_catch", {}) for own in tables["procedures"].values()]
-
-
 def _text(tables: Mapping[str, Table], notes: list[str]) -> str:
     parts = [_comment(text) for text in (_HEADING, *notes)]
     for key, table in tables.items():
         if table:
             comment = _comment(_COMMENTS[key]) if key in _COMMENTS else ""
             parts.append(f"\n{comment}{tomlkit.dumps({key: toml_section(table)})}")
-    return "".join(parts) + _SCENARIOS
+    return "".join(parts)
 
 
 def _comment(text: str) -> str:

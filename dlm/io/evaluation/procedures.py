@@ -11,10 +11,12 @@ from dlm.advice.rules.ices import rule_for_growth
 from dlm.common.records import to_plain
 from dlm.io.assessment import Assessment, is_auto
 from dlm.io.evaluation.truth import Truth, settled_weights
-from dlm.models import METHODS, XSSS, CatchAtAge, CatchLength
+from dlm.models import METHODS, XSSS, CatchAtAge, CatchLength, Model
+from dlm.models.parameters import prior_fields
 from dlm.models.recommended import kind_for
 from dlm.priors.base import Prior
 from dlm.simulation.truth.operating_model import OperatingModel
+from dlm.stock import Fleet, Stock, Survey
 
 Table = dict[str, Any]
 
@@ -32,35 +34,29 @@ _OF_CATCH = ("M", "catch_multiplier", "depletion")
 _OF_INDICES = ("added_variance", "added_sd", "q")
 
 
-def candidates(
-    assessment: Assessment, path: str, truth: Truth, stock: OperatingModel
-) -> dict[str, Table]:
-    """By name, with that of the assessment file at `path` first."""
-    real = [index.name for index in assessment.model.stock.indices]
-    advice, own = _advice(assessment), assessment.model
+def candidates(assessment: Assessment, truth: Truth, stock: OperatingModel) -> dict[str, Table]:
+    """By name, with that of the assessment file first."""
+    own, tables = assessment.model, assessment._tables
+    real, advice = [index.name for index in own.stock.indices], _advice(assessment)
     shared = {"every": EVERY, "indices": real, "advice": advice, "fit": _FIT}
     found: dict[str, Table] = {}
-    if not is_auto(assessment._tables):
-        source: Table = {"assessment": path}
+    if not is_auto(tables):
+        source = _lasting(tables, own.stock)
+        source["indices"] = real if own._posterior.indices else []
         if isinstance(own, CatchAtAge):
-            tables = assessment._tables
-            source = {
-                "model": dict(tables["model"]) | settled_weights(truth.estimate),
-                "priors": tables["priors"],
-                "fit": _FIT_OF_SAMPLES,
-            }
-        sees = real if own._posterior.indices else []
-        found[f"{own.label} (your file)"] = shared | source | {"indices": sees}
+            source["model"] |= settled_weights(truth.estimate)
+            source["fit"] = _FIT_OF_SAMPLES
+        found[f"{own.label} (your file)"] = shared | source
     recommended = shared | _recommended(truth)
     found[RECOMMENDED] = recommended
     found[f"{RECOMMENDED}, with a new survey"] = recommended | {"indices": [*real, NEW_SURVEY]}
     if real:
         found[f"{RECOMMENDED}, with no index"] = recommended | {"indices": []}
     for method, table in _published(truth, bool(real)):
-        if method != own.method or is_auto(assessment._tables):
+        if method != own.method or is_auto(tables):
             changes: Table = {"indices": []} if method in ("dcac", "dbsra") else {}
             changes |= {"every": "once"} if method == "dcac" else {}
-            found[METHODS[method].label] = table | shared | changes
+            found[METHODS[method].label] = _lasting(table, own.stock) | shared | changes
     constraints = {key: advice[key] for key in ("fixed_catch", "catch_range") if key in advice}
     for name, table in _rules(truth, stock, advice.get("last_limit")):
         found[name] = table | {"advice": constraints}
@@ -71,18 +67,40 @@ def _advice(assessment: Assessment) -> Table:
     """The file's, without what belongs to one assessment or would take too long."""
     policy = assessment.policy
     left_out = {"years", "assessment_year", "alternatives", "rebuilding", "fixed_catch"}
-    left_out |= {"buffer"} if isinstance(policy.buffer, Mapping) else set()
     advice = {k: v for k, v in assessment._tables["advice"].items() if k not in left_out}
+    if isinstance(policy.buffer, Mapping):
+        advice["buffer"] = policy.buffer[min(policy.buffer.keys() - policy.fixed_catch.keys())]
     fixed = {str(year): total(catch) for year, catch in policy.fixed_catch.items()}
     return advice | ({"fixed_catch": fixed} if fixed else {})
 
 
-def _recommended(truth: Truth) -> Table:
-    model, priors = (dict(truth.recommended[key]) for key in ("model", "priors"))
-    if kind_for(truth.fit.model.stock, model) is CatchLength:
-        model |= settled_weights(truth.estimate)
-        return {"model": model, "priors": priors, "fit": _FIT_OF_SAMPLES}
+def _lasting(tables: Mapping[str, Mapping[str, Any]], stock: Stock) -> Table:
+    """`[model]` and `[priors]`, with the meaning that they have now kept as data are added.
+
+    The last year's selectivity goes on, and what is said of all indices holds for the real ones.
+    """
+    model, priors = (dict(tables[key]) for key in ("model", "priors"))
+    for key, kind in (("fleets", Fleet), ("surveys", Survey)):
+        if gears := model.get(key):
+            continued = {
+                n: kind._from_table(g)._continued(stock.last_year) for n, g in gears.items()
+            }
+            model[key] = to_plain(continued)
+    by_index = ["index_df", *(f.name for f in prior_fields(XSSS) if f.metadata["per_index"])]
+    for table in (model, priors):
+        for key in table.keys() & by_index:
+            if not isinstance(table[key], Mapping) or "dist" in table[key]:
+                table[key] = {index.name: table[key] for index in stock.indices}
     return {"model": model, "priors": priors}
+
+
+def _recommended(truth: Truth) -> Table:
+    stock = truth.fit.model.stock
+    table = _lasting(truth.recommended, stock)
+    if kind_for(stock, table["model"]) is CatchLength:
+        table["model"] |= settled_weights(truth.estimate)
+        table["fit"] = _FIT_OF_SAMPLES
+    return table
 
 
 def _published(truth: Truth, has_index: bool) -> Iterator[tuple[str, Table]]:
@@ -92,7 +110,11 @@ def _published(truth: Truth, has_index: bool) -> Iterator[tuple[str, Table]]:
     priors = {"depletion": _PUBLISHED_DEPLETION} | _kept(given, _OF_CATCH)
     if fitted.starting_depletion is not None:
         priors["starting_depletion"] = to_plain(fitted.starting_depletion)
-    timing = _kept(settings, ("depletion_year", "depletion_relative_to", "catch_log_sd"))
+    timing = _kept(settings, ("depletion_relative_to", "catch_log_sd"))
+    if "depletion" in given and (
+        year := cast(Model, truth.estimate.model)._posterior.depletion_year
+    ):
+        timing["depletion_year"] = year
     of_indices = _kept(given, _OF_INDICES)
     age = {"age_at_maturity": _age_at_maturity(fitted)}
     years = (
@@ -139,8 +161,8 @@ def _rules(
     if not going:
         return
     index = {"index": max(going, key=len).name}
-    yield "Index slope", {"model": {"method": "index_slope"} | index}
-    yield "Index target", {"model": {"method": "index_target"} | index}
+    yield "Index slope", {"model": {"method": "index_slope"} | index, "every": RB.interval}
+    yield "Index target", {"model": {"method": "index_target"} | index, "every": RB.interval}
     previous = {"last_limit": last_limit or round(float(fitted.stock.total_catch[-3:].mean()), 6)}
     yield RB.label, {"model": {"method": RB.method} | index | previous}
     sampled = [

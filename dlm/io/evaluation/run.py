@@ -123,8 +123,7 @@ def _designed(
     with located(path):
         truth = fit_truth(assessment, Library(*folders), progress)
         truth.fit.save(out / TRUTH_FILE)
-        relative = {"assessment": _from(out, path), "folders": [_from(out, f) for f in folders]}
-        text, notes = design(assessment, truth, out, relative)
+        text, notes = design(assessment, truth, out, [_from(out, own) for own in folders])
     written = hashlib.sha256(_lines(text.encode())).hexdigest()
     write_text(record_file, json.dumps({"source": source, "written": written, "notes": notes}))
     write_text(file, text)

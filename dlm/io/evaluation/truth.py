@@ -79,10 +79,18 @@ def _recommended_tables(assessment: Assessment) -> dict[str, dict[str, Any]]:
             key: {k: v for k, v in tables[key].items() if k in known} for key in ("model", "priors")
         }
         found["model"] = {"method": AUTO} | found["model"]
+    if _regime_sets_rate(assessment):
+        found["model"].pop("spr_target", None)
     if isinstance(own, DCAC):
         age = age_at_maturity_for(float(own.priors["M"].quantile(0.5)))
         found["model"] |= {"age_at_maturity": age, "depletion_year": own._span[1] + 1}
     return found
+
+
+def _regime_sets_rate(assessment: Assessment) -> bool:
+    """Whether overfishing is as the regime defines it, whatever the file's model says."""
+    regime = assessment.policy._regime
+    return regime is not None and regime._spr_target is not None
 
 
 def _fitted(model: Model, seed: int, progress: bool | None) -> Fit:
@@ -110,6 +118,8 @@ def _stand_in(fit: Fit, assessment: Assessment) -> XSSS:
         values = sample.values[name][draws]
         sd = max(log_spread(values), _NARROWEST)
         given[name] = LogNormal(median=float(np.median(values)), log_sd=sd)
+    if _regime_sets_rate(assessment):
+        del given["spr_target"]
     if isinstance(given["steepness"], Fixed):
         del given["steepness"]
     depletion = sample.values["depletion_final"][draws].clip(0.02, 0.98)

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from dlm.common.arrays import Floats
-from dlm.simulation.calibration.risk_curve import Crossing, crossing
+from dlm.simulation.calibration.risk_curve import Crossing, crossing, next_buffer
 from dlm.simulation.measures import intervals
 from dlm.simulation.measures import performance as measures
 from dlm.simulation.measures.result import Period, Simulation, as_table
@@ -31,8 +31,7 @@ _CONFIRMATION = [
 ]
 #: Gives the confirming run streams that share nothing with those of the search.
 _FRESH = 2**62
-#: Measures are interpolated over at most this distance in the log of the buffer.
-_NEAR, _MOST_REFINEMENTS, _SMALLEST = 0.12, 5, 0.05
+_MOST_REFINEMENTS = 8
 
 #: A procedure's name, and a buffer.
 Trial = tuple[str, float]
@@ -77,22 +76,11 @@ class BufferSearch:
                 self._add(new, "refinement", scenario)
 
     def home_in(self, names: Sequence[str], grid: Sequence[float]) -> None:
-        """Run the grid, and then until a buffer that was run lies near each pooled crossing.
-
-        A crossing whose interval reaches below all of them gets a smaller one too.
-        """
+        """Run the grid, and then until buffers that were run surround each pooled crossing."""
         self.warnings = self._add([(n, b) for n in names for b in grid], "grid", POOLED)._cautions()
         for _ in range(_MOST_REFINEMENTS):
-            new = []
-            for name in names:
-                tried, found = self.risks(name)[0], self.crossing(name)
-                lower = tried[0] / (1.5 if found.buffer else 2)
-                for guess in (found.buffer or lower, *[lower] * (not found.low)):
-                    guess = max(round(float(guess), 2), _SMALLEST)
-                    if np.abs(np.log(tried / guess)).min() > _NEAR:
-                        new.append((name, guess))
-                        break
-            if not new:
+            wanted = [(name, next_buffer(*self.risks(name), self._p_star)) for name in names]
+            if not (new := [(name, buffer) for name, buffer in wanted if buffer]):
                 return
             self._add(new, "refinement", POOLED)
 

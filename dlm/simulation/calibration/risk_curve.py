@@ -9,6 +9,8 @@ from scipy import special
 from dlm.common.arrays import Floats, Ints
 
 _RESAMPLES = 2000
+#: Results are interpolated over at most this distance in the log of the buffer.
+_NEAR, _SMALLEST = 0.15, 0.05
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,22 @@ def crossing(buffers: Floats, risks: Floats, p_star: float) -> Crossing:
     allowance = float(np.abs(buffers - buffer).min()) / 2 if buffer else 0.0
     low = low and max(low - allowance, float(buffers[0]))
     return Crossing(buffer, low, min(high + allowance, float(buffers[-1])))
+
+
+def next_buffer(buffers: Floats, risks: Floats, p_star: float) -> float | None:
+    """One more to run, unless the crossing is near one of these and its interval among them."""
+    found, *resampled = crossings(buffers, risks, p_star, resamples(risks.shape[1])).tolist()
+    low, high = np.quantile(resampled, [0.025, 0.975], method="inverted_cdf")
+    smallest, largest = float(buffers[0]), float(buffers[-1])
+    for is_needed, buffer in (
+        (not found, smallest / 1.6),
+        (found and np.abs(np.log(buffers / found)).min() > _NEAR, found),
+        (not low, smallest / 1.3),
+        (high == largest, largest * 1.3),
+    ):
+        if is_needed and (new := round(min(max(buffer, _SMALLEST), 1.0), 2)) not in buffers:
+            return new
+    return None
 
 
 def resamples(count: int) -> Ints:

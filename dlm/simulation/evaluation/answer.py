@@ -3,9 +3,20 @@
 import math
 from typing import Any
 
+import pandas as pd
+
 from dlm.common.wording import figure
 from dlm.simulation.evaluation.result import Evaluation
 from dlm.simulation.measures.result import MANY_FAILURES
+
+#: With fewer replicates, resampling cannot be trusted to tell procedures apart.
+FEWEST_TO_RANK = 20
+
+
+def contenders(table: pd.DataFrame) -> list[str]:
+    """The procedures that meet P* with the data at hand, and whose assessments seldom fail."""
+    is_sound = table["buffer"].notna() & (table["p_failed"] <= MANY_FAILURES)
+    return list(table.index[is_sound & ~table["needs_new_data"]])
 
 
 def answer(result: Evaluation) -> tuple[str, ...]:
@@ -47,13 +58,15 @@ def _in_use(result: Evaluation) -> str:
 def _best(result: Evaluation) -> str:
     table = result.procedures
     leaders = table[table["most_catch"]].sort_values("catch_msy", ascending=False)
+    if not (sound := contenders(table)):
+        return f"No procedure both meets P* = {result.p_star:g} and gives its advice reliably."
     if leaders.empty:
-        return f"No procedure meets P* = {result.p_star:g}, at any buffer that was tried."
+        return f"No procedure is named the best: that needs {FEWEST_TO_RANK} replicates or more."
     if len(leaders) == 1:
         row, name = leaders.iloc[0], _listed(list(leaders.index))
-        others = table["buffer"].notna() & ~table["needs_new_data"] & ~table["most_catch"]
+        others = ~table["most_catch"] & table.index.isin(sound)
         rank = "gives the most catch, beyond Monte Carlo error" if others.any() else "stands alone"
-        text = f"Among the procedures that meet P*, {name} {rank}. With {_buffer(row)}, it "
+        text = f"Of the sound procedures that meet P*, {name} {rank}. With {_buffer(row)}, it "
         safer = table.index[others & (table["p_overfished_high"] < row["p_overfished_low"])]
         cost = f" That risk is clearly lower under {_listed(list(safer))}." if len(safer) else ""
         return f"{text}{_outcome(row)}.{cost}"

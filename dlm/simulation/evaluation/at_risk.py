@@ -22,7 +22,7 @@ MEASURES = ("p_overfishing", "p_overfishing_early", "catch_msy", *_MEDIANS, "p_o
 
 
 def measures_of(result: Simulation, years: Period) -> xr.Dataset:
-    """`MEASURES` for each replicate. `first_limit` is of the first year that has no fixed catch."""
+    """`MEASURES` and `p_failed` by replicate. `first_limit` is the first that is not fixed."""
     first, last = years or result.years
     early = result.by_replicate((first, min(first + EARLY_YEARS - 1, last)))["p_overfishing"]
     advised = result.data["abc"].notnull().any(["scenario", "procedure", "replicate"])
@@ -30,7 +30,7 @@ def measures_of(result: Simulation, years: Period) -> xr.Dataset:
     values = result.by_replicate(years).assign(
         p_overfishing_early=early, first_limit=result.data["acl"].sel(year=year, drop=True)
     )
-    return values[list(MEASURES)]
+    return values[list(MEASURES)].assign(p_failed=result.by_replicate()["p_failed"].fillna(0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dlm.advice.rules.base import Rule
 from dlm.simulation.calibration.buffer_search import POOLED, BufferSearch
 from dlm.simulation.calibration.buffers import CalibrationOptions
 from dlm.simulation.evaluation import errors
-from dlm.simulation.evaluation.answer import answer
+from dlm.simulation.evaluation.answer import FEWEST_TO_RANK, answer, contenders
 from dlm.simulation.evaluation.at_risk import MEASURES, AtRisk, measures_of, with_limits
 from dlm.simulation.evaluation.result import Evaluation
 from dlm.simulation.measures import intervals
-from dlm.simulation.measures.result import MANY_FAILURES, Simulation
+from dlm.simulation.measures.result import Simulation
+from dlm.simulation.procedures.estimators import Method
+from dlm.simulation.procedures.true_values import NoisyTruth, perfect_information
 from dlm.simulation.running.experiment import Experiment, Scenario
 
 #: The stages whose progress is kept, each in files that start with its name.
 STAGES = ("simulation", "grid", "refinement")
-#: With fewer replicates, resampling cannot be trusted to tell procedures apart.
-FEWEST_TO_RANK = 20
 _DATA_COLUMNS = ["procedure", "without", "indices", "measure", *intervals.STATISTICS]
 
 
@@ -41,18 +42,18 @@ def evaluate_experiment(
         experiment, options.p_star, options.years, weights, run_fn,
         lambda result: measures_of(result, options.years),
     )  # fmt: skip
-    search.home_in(names, sorted({*options.buffers, 1.0}))
+    search.home_in(names, sorted(set(options.buffers)))
     curves = {name: AtRisk(search.values(name), options.p_star) for name in names}
     seen = {name: _indices_seen(experiment, name) for name in names}
     real = _real_indices(experiment)
-    table = _procedures(curves, search.failed, {name: bool(seen[name] - real) for name in names})
+    table = _procedures(curves, {name: bool(seen[name] - real) for name in names})
     by_scenario = xr.DataArray(list(weights.values()), {"scenario": list(weights)})
     risk = standing.by_replicate(options.years)["p_overfishing"].weighted(by_scenario)
     as_it_stands = intervals.summarise(risk.mean("scenario").clip(0, 1), "probability")
     scenarios = {name: search.values(names[0], name) for name in search.scenarios if name != POOLED}
     failures = [
-        f"{name}: up to {share:.0%} of its assessments failed, and the last limit stood instead."
-        for name, share in search.failed.items()
+        f"{name}: {share:.0%} of its assessments failed, and the last limit stood instead."
+        for name, share in table["p_failed"].items()
         if share >= 0.01
     ]
     few = f"{experiment.replicates} replicates are too few to rank procedures. Use 200 for advice."
@@ -69,6 +70,7 @@ def evaluate_experiment(
         warnings=(
             *[few] * (experiment.replicates < FEWEST_TO_RANK),
             *failures,
+            *search.warnings,
             *experiment._warnings,
         ),
         _labels=_labels(experiment, names[0]),
@@ -91,12 +93,14 @@ def _first(experiment: Experiment) -> Scenario:
 
 def _labels(experiment: Experiment, name: str) -> dict[str, Any]:
     model = _first(experiment).operating_model
+    regime = experiment._procedures_in(_first(experiment))[name].advice._regime
+    is_at_its_rate = regime is not None and regime._spr_target == model.spr_target
     return {
         "stock": model._history.name,
         "units": model._history.units,
         "overfished": model.overfished,
         "first_year": experiment.first_year,
-        "terms": experiment._procedures_in(_first(experiment))[name].advice._terms,
+        "overfishing": (regime and is_at_its_rate and regime.terms.overfishing) or "overfishing",
     }
 
 
@@ -110,18 +114,19 @@ def _real_indices(experiment: Experiment) -> set[str]:
 
 def _indices_seen(experiment: Experiment, name: str) -> set[str]:
     procedure = experiment._procedures_in(_first(experiment))[name]
-    if followed := getattr(procedure.estimator, "index", None):
+    estimator, available = procedure.estimator, _first(experiment).operating_model.indices
+    if isinstance(estimator, Rule):
+        uses_any = hasattr(estimator, "index")
+    elif isinstance(estimator, Method):
+        uses_any = hasattr(estimator._kind, "added_variance")
+    else:
+        uses_any = not (isinstance(estimator, NoisyTruth) or estimator is perfect_information)
+    if followed := getattr(estimator, "index", None):
         return {followed}
-    return set(
-        _first(experiment).operating_model.indices
-        if procedure.indices is None
-        else procedure.indices
-    )
+    return set(available if procedure.indices is None else procedure.indices) if uses_any else set()
 
 
-def _procedures(
-    curves: Mapping[str, AtRisk], failed: Mapping[str, float], is_new: Mapping[str, bool]
-) -> pd.DataFrame:
+def _procedures(curves: Mapping[str, AtRisk], is_new: Mapping[str, bool]) -> pd.DataFrame:
     rows = {}
     for name, curve in curves.items():
         found = curve.crossing
@@ -130,12 +135,9 @@ def _procedures(
         for measure in MEASURES:
             keys = (measure, f"{measure}_low", f"{measure}_high")
             row |= dict(zip(keys, curve.summary(measure), strict=True))
-        rows[name] = row | {"p_failed": failed[name], "needs_new_data": is_new[name]}
+        rows[name] = row | {"p_failed": curve.series("p_failed")[0], "needs_new_data": is_new[name]}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("procedure")
-    is_sound = table["buffer"].notna() & (table["p_failed"] <= MANY_FAILURES)
-    leaders = _unbeaten(
-        curves, list(table.index[is_sound & ~table["needs_new_data"]]), "catch_msy", 1
-    )
+    leaders = _unbeaten(curves, contenders(table), "catch_msy", 1)
     return table.assign(
         most_catch=table.index.isin(leaders),
         least_overfished=table.index.isin(_unbeaten(curves, leaders, "p_overfished", -1)),
@@ -145,7 +147,7 @@ def _procedures(
 def _unbeaten(curves: Mapping[str, AtRisk], names: list[str], measure: str, sign: int) -> list[str]:
     """Those that the best does not beat by more than the Monte Carlo error of the difference."""
     if not names or (count := curves[names[0]].values.sizes["replicate"]) < FEWEST_TO_RANK:
-        return names
+        return []
     series = {name: sign * curves[name].series(measure) for name in names}
     best = max(series.values(), key=lambda own: own[0])
     return [name for name in names if not with_limits(best - series[name], count)[1] > 0]

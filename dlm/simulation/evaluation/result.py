@@ -27,7 +27,7 @@ class Evaluation:
         One row for each: its `buffer`, and its measures there. The buffer is blank if even the
         smallest tried is too risky, and the measures are then for that one. `most_catch` marks
         those that cannot be told from the best, and `least_overfished` those of them that cannot
-        be told from the safest.
+        be told from the safest. With under 20 replicates, none is marked.
     curve
         As for `Calibration`: the measures at every buffer that was run.
     data_worth
@@ -53,7 +53,7 @@ class Evaluation:
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
-    #: The stock's name and units, its overfished threshold, the first year, and the regime's terms.
+    #: The stock's name and units, its overfished threshold, first year, and word for the risk.
     _labels: Mapping[str, Any]
     provenance: Mapping[str, Any] = field(default_factory=provenance)
 

@@ -27,7 +27,7 @@ from dlm.models.errors import AUTOCORRELATION
 from dlm.models.machinery import fitting
 from dlm.models.machinery.posterior import Posterior, saved_name
 from dlm.models.parameters import prior_fields, resolve_field
-from dlm.models.recommended import AUTO, arguments_for, recommend
+from dlm.models.recommended import AUTO, NONE_IS_DEFAULT, arguments_for, recommend
 from dlm.models.specification import method_named, with_proxy
 from dlm.models.variants import lasting_arguments
 from dlm.models.xsss import XSSS
@@ -83,12 +83,14 @@ class Method:
                 raise unknown_name("argument", name, dict.fromkeys(known))
         if missing := [name for name in required if name not in arguments]:
             raise InputError(f"missing {', '.join(missing)}. Add a value for each.")
-        self._arguments = {name: value for name, value in arguments.items() if value is not None}
+        # As for `assess`, None switches off what "auto" would otherwise add.
+        switches = set(arguments) - set(NONE_IS_DEFAULT) if self._is_auto else set()
+        self._arguments = {k: v for k, v in arguments.items() if v is not None or k in switches}
         self._by_index = ["surveys", "q_change_year", "index_df"]
         for prior in prior_fields(self._kind):
             if prior.metadata["per_index"]:
                 self._by_index.append(prior.name)
-            elif prior.name in self._arguments:
+            elif self._arguments.get(prior.name) is not None:
                 self._arguments[prior.name] = resolve_field(prior, arguments[prior.name], [])
 
     def __call__(self, data: Data) -> Model:
@@ -207,6 +209,7 @@ def _with_parameters(
 
 def _by_rule(rule: Rule, data: Data) -> Assessed:
     """Its reference values stay as they were first set, and it goes on from the last limit."""
+    check_rule(data)
     if earlier := data._pinned.get(Rule):
         rule = earlier["rule"]._after(data.last_limit)
     advice = rule.advise(data.stock)
@@ -214,6 +217,16 @@ def _by_rule(rule: Rule, data: Data) -> Assessed:
     ofl = max(advice.ofl or 0.0, advice.limit)
     outlook = certain(data, _Listed(np.array([ofl]), None), category=3)
     return Assessed(outlook, buffer=advice.limit / ofl if ofl else 1.0)
+
+
+def check_rule(data: Data) -> None:
+    """Refuse data that a rule would read in the wrong units."""
+    for name, fleet in data._state.nature.layout.model.fleets.items():
+        if fleet.units != "weight":
+            raise InputError(
+                f"the catch of {name!r} is in numbers, but a rule's limit is taken as a weight. "
+                "Use XSSS, with the same units."
+            )
 
 
 def check_model(model: Model, data: Data) -> None:

@@ -21,6 +21,7 @@ from dlm.simulation.procedures.estimators import (
     Method,
     assess,
     check_model,
+    check_rule,
 )
 from dlm.simulation.procedures.first_assessment import of_real_data
 from dlm.simulation.procedures.procedure import Procedure
@@ -108,8 +109,9 @@ class _Start:
     observer: Observer
     records: Records
     streams: Streams
-    #: Assessments, which procedures share for as long as they have set the same limits.
-    assessed: dict[object, Assessed]
+    #: Assessments, which procedures share for as long as they have set the same limits. Each
+    #: comes with what its method pinned.
+    assessed: dict[object, tuple[Assessed, dict[str, Any]]]
 
     @classmethod
     def of(cls, layout: Layout, streams: Streams) -> "_Start":
@@ -170,9 +172,9 @@ class _Managed:
 
     def _try_rule(self, rule: Rule, data: Data) -> list[str]:
         """What the data lack may be down to this replicate, so it is a warning."""
-        for name in filter(None, [getattr(rule, "index", None)]):
-            if name not in self.layout.model.indices:
-                raise unknown_name("index", name, self.layout.model.indices)
+        check_rule(data)
+        if (name := getattr(rule, "index", None)) and name not in self.layout.model.indices:
+            raise unknown_name("index", name, self.layout.model.indices)
         try:
             return list(self.procedure._buffered.advise(data.stock)._working.warnings)
         except InputError as error:
@@ -201,6 +203,8 @@ class _Managed:
 
     def _limits(self, period: range) -> list[float]:
         row, records, policy = self.state.row, self.records, self.procedure.advice
+        if isinstance(self.procedure.estimator, Rule) and policy.fixed_catch.keys() >= set(period):
+            return [total(policy.fixed_catch[year]) for year in period]  # the rule has not begun
         data = self.data()
         records.recorded.append((data.year, data._recorded))
         try:
@@ -266,13 +270,14 @@ class _Managed:
         so_far = (self.records[n][managed] for n in ("acl", "assessment", "declared_overfished"))
         key = (procedure.estimator, procedure._options(), procedure.indices, *map(bytes, so_far))
         if key in shared:
-            procedure.estimator(data)  # this pins its depletion year
-            return shared[key]
+            assessed, self.pinned[procedure.estimator] = shared[key]
+            return assessed
         if self.state.row == self.layout.past and self.layout.starts_from_real_data:
-            return of_real_data(procedure, data, self.start.streams.seed)
-        assessed = assess(procedure.estimator, data, procedure._options, self.assessed)
+            assessed = of_real_data(procedure, data, self.start.streams.seed)
+        else:
+            assessed = assess(procedure.estimator, data, procedure._options, self.assessed)
         if self.is_shared:
-            shared[key] = assessed
+            shared[key] = assessed, self.pinned[procedure.estimator]
         return assessed
 
     def _keep(self, assessed: Assessed, data: Data) -> None:

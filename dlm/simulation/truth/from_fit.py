@@ -24,6 +24,8 @@ from dlm.stock.stock import Stock
 #: In place of a prior, this takes each replicate's value from its posterior draw.
 POSTERIOR = "posterior"
 _DRAWS = 2000
+#: The operating model's default, which must not lie above the target.
+_OVERFISHED = 0.25
 _PARAMETERS = ("M", "M_male", "steepness", *GROWTH_PRIORS)
 START = "starting_depletion"
 #: By index, the drift in ln q at its last real observation.
@@ -123,6 +125,7 @@ def arguments_from(fit: Fit, changes: Mapping[str, Any]) -> dict[str, Any]:
         }
     if fit.policy._rule and (target := fit.policy._rule._target_depletion):
         arguments["target"] = target
+        arguments["overfished"] = target / 2 if target < _OVERFISHED else _OVERFISHED
     if fit.policy._overfished_below is not None:
         arguments["overfished"] = fit.policy._overfished_below
     indices: dict[str, Any] = {}

@@ -17,12 +17,14 @@ from dlm.results.fit import Fit
 from dlm.simulation.streams import Streams
 from dlm.simulation.truth.fit_errors import PAST_CATCH, FitErrors, Spread, Trend, log_spread
 
-_DRAWS, _ROUNDS = 2000, 12
+_DRAWS, _ROUNDS = 2000, 30
 #: The OFL changes as about this power of depletion.
 _ELASTICITY = 1.3
 #: A stock that is barely fished may not reach the record within these.
 _MULTIPLIERS, _WIDEST = (0.3, 3.0), 1.5
-_FIRST_TRY, _SETTLED = 0.5, 0.01
+_FIRST_TRY = 0.5
+#: Misses in the log of the bias or the spread: that which ends the search, and that worth a note.
+_SETTLED, _NOTABLE = 0.02, 0.1
 
 
 def record_for(fit: Fit) -> Mapping[str, float]:
@@ -31,11 +33,12 @@ def record_for(fit: Fit) -> Mapping[str, float]:
     return library.entry(f"fit_error/{'with-index' if has_data else 'catch-only'}").values
 
 
-def measured_errors(fit: Fit, estimate: Fit | None = None) -> FitErrors:
+def measured_errors(fit: Fit, estimate: Fit | None = None) -> tuple[FitErrors, list[str]]:
     """Errors under which the OFL of `estimate` has the recorded bias, and no less spread.
 
     `fit`, of XSSS, supplies the truth, and by default the estimate too. No spread is made narrower
-    than its posterior's. Depletion is what is adjusted, since the OFL depends on it most.
+    than its posterior's. Depletion is what is adjusted, since the OFL depends on it most. The list
+    has a sentence if the record cannot be matched.
     """
     record, sample = record_for(estimate or fit), (estimate or fit)._sample
     aim = math.log(sample.median(sample.values["ofl"]) / record["ofl_bias"])
@@ -55,16 +58,29 @@ def measured_errors(fit: Fit, estimate: Fit | None = None) -> FitErrors:
         )  # fmt: skip
     narrowest = min(log_spread(drawn["depletion"]), _WIDEST)
     multiplier, sd = 1.0, max(narrowest, _FIRST_TRY)
+    point, steps, last = np.log([multiplier, sd]), np.array([1 / _ELASTICITY, 1.0]), np.zeros(2)
+    ends = np.log([_MULTIPLIERS, (max(narrowest, 0.01), _WIDEST)]).T
+    tried = []
     for _ in range(_ROUNDS):
-        spread = Spread(multiplier=round(multiplier, 2), log_sd=round(sd, 2))
-        errors = dataclasses.replace(errors, depletion=spread)
+        multiplier, sd = np.exp(point).round(3).tolist()
+        errors = dataclasses.replace(errors, depletion=Spread(multiplier=multiplier, log_sd=sd))
         logs = _true_log_ofls(model, fit, drawn, errors)
-        shift = (aim - np.median(logs)) / _ELASTICITY
-        multiplier = float(np.clip(multiplier * math.exp(shift), *_MULTIPLIERS))
-        sd = float(np.clip(sd * record["ofl_log_sd"] / mean_spread(logs), narrowest, _WIDEST))
-        if max(abs(multiplier - spread.multiplier), abs(sd - (spread.log_sd or 0))) < _SETTLED:
+        miss = np.array([aim - np.median(logs), math.log(record["ofl_log_sd"] / mean_spread(logs))])
+        miss[1] *= miss[1] > 0 or point[1] > ends[0, 1]  # the posterior's own spread may be wider
+        tried.append((float(np.abs(miss).max()), errors, miss))
+        # Near an unfished stock the OFL responds far more steeply, so steps shrink on overshoot.
+        steps[miss * last < 0] /= 2
+        moved, last = np.clip(point + steps * miss, *ends), miss
+        if tried[-1][0] < _SETTLED or np.abs(moved - point).max() < 1e-3:
             break
-    return errors
+        point = moved
+    worst, errors, miss = min(tried, key=lambda item: item[0])
+    note = (
+        "No error in depletion makes this fit as wrong as fits are on real stocks. In simulation "
+        f"its OFL runs {record['ofl_bias'] * math.exp(miss[0]):.2f} times the truth, against "
+        f"{record['ofl_bias']:.2f} in life, with {math.exp(-miss[1]):.0%} of the spread."
+    )
+    return errors, [note] * (worst > _NOTABLE)
 
 
 def mean_spread(logs: Floats) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from dlm.common.errors import InputError, list_names, located, unknown_name
+from dlm.common.errors import InputError, list_names, located, unknown_name, warn
 from dlm.common.records import CHECKED_BY_OWNER, Fraction, Integer, NonNegative, Positive
 from dlm.dynamics import deviations
 from dlm.models.ages.settings import AgeSettings, SprTarget
@@ -143,7 +143,9 @@ class OperatingModel(AgeSettings):
         if isinstance(named := arguments.get("fit_errors"), str):
             if named != "measured":
                 raise unknown_name("fit_errors", named, ["measured"])
-            arguments["fit_errors"] = measured_errors(fit)
+            arguments["fit_errors"], shortfalls = measured_errors(fit)
+            for message in shortfalls:
+                warn(message)
         return cls._from_table(arguments)
 
     def __post_init__(self) -> None:
