@@ -12,6 +12,7 @@ import figures
 import numpy as np
 import pandas as pd
 import scores
+import simulated
 import speed
 from jabba import jabba_draws
 from methods import METHODS
@@ -24,6 +25,11 @@ ASSESS = "xsss-process-error-no-catch"
 #: With years removed, the linear engine stands for the first of these.
 WHOLE_SERIES_ONLY = (ASSESS, "assess-no-growth", "assess-given-depletion")
 COLUMNS = ["table", "row", "column", "published", "ours", "low", "high", "replicates"]
+#: The methods that are judged against truths from a fit with the indices, and from catch alone.
+SIMULATED = {
+    True: (ASSESS, "xdbsra", "xsss", "dbsra", "dcac"),
+    False: ("xsss-catch-only-process-error-no-catch",),
+}
 #: How a report's sentence names each method that has a record in the library.
 RECORDS = {
     "dcac": "DCAC",
@@ -134,6 +140,21 @@ def foresight(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> N
     write(table, arguments.out / "checks.csv")
 
 
+def simulate_errors(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> None:
+    cases, rows = [case for case in cases if not case.removed], []
+    for indexed, names in SIMULATED.items():
+        truths = runs.of(f"truths-{indexed}", partial(simulated.truths, indexed), cases)
+        for name in names:
+            fits = runs.of(name, partial(fitted, name), cases)
+            rows += simulated.compared(METHODS[name][0], cases, fits, truths)
+    write(pd.DataFrame(rows), arguments.out / "simulated.csv")
+    assessed = pd.concat(
+        pd.read_csv(folder / "assessed_by_year.csv") for folder in arguments.stocks
+    )
+    trend = simulated.catchability(cases, assessed.set_index(["id", "year"])["depletion"])
+    write(pd.DataFrame([trend]), arguments.out / "catchability.csv")
+
+
 def time_both(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> None:
     if not arguments.rscript:
         sys.exit("Error: this part needs --rscript.")
@@ -146,7 +167,13 @@ def write(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(path, index=False, float_format="%.4g")
 
 
-PARTS = {"skill": skill, "defaults": choose_defaults, "checks": foresight, "speed": time_both}
+PARTS = {
+    "skill": skill,
+    "defaults": choose_defaults,
+    "checks": foresight,
+    "simulated": simulate_errors,
+    "speed": time_both,
+}
 
 
 def main() -> None:

@@ -24,9 +24,7 @@ _OF_FIRST = {
 
 def write_report(result: Evaluation, path: PathLike) -> None:
     """Write the page."""
-    compared = (
-        "Each procedure at its buffer, with 95% Monte Carlo intervals. Blue marks the most catch."
-    )
+    compared = "Each procedure at its buffer, with 95% Monte Carlo intervals. Blue marks the best for catch."
     by_buffer = (
         "The risk of overfishing at each buffer that was run, with 95% intervals. The dashed line "
         "is P*, and the band is the interval of the buffer that delivers it."
@@ -73,7 +71,7 @@ def _row(name: object, row: Any) -> dict[str, Any]:
         cell("p_overfished"),
     ]
     remarks = {
-        "the most catch": row["most_catch"],
+        "among the best for catch": row["most_catch"],
         "needs data that you do not have": row["needs_new_data"],
         "shown at the smallest buffer tried": not row["buffer"] > 0,
         f"{row['p_failed']:.0%} of assessments failed": row["p_failed"] >= 0.01,

@@ -183,8 +183,16 @@ def scaling():
         print(f"  memory: {small.megabytes:.0f} MB, then {large.megabytes:.0f} MB")
 
 
+def evaluation():
+    with tempfile.TemporaryDirectory() as folder:
+        python("-m", "dlm", "init", "auto", folder)
+        whole = python("-m", "dlm", "evaluate", Path(folder, "assessment.toml"))
+    show("dlm evaluate, the example at 200 replicates", whole.wall / 60, "min", 15)
+
+
 SECTIONS = {
-    section.__name__: section for section in (draws, limits, fits, refits, commands, nuts, scaling)
+    section.__name__: section
+    for section in (draws, limits, fits, refits, commands, nuts, scaling, evaluation)
 }
 
 if __name__ == "__main__":

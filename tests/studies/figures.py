@@ -1,6 +1,7 @@
-"""The figures of the README and the page on rebuilding: python tests/studies/figures.py DIR
+"""The figures of the README and the manual: python tests/studies/figures.py DIR [FOLDER]
 
-DIR holds the outside data of docs/validation.md.
+DIR holds the outside data of docs/validation.md. With a FOLDER for its progress, the evaluation is
+drawn too, which takes 20 minutes.
 """
 
 import sys
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 import dlm
 from dlm import report
 from dlm.cli.starter import EXAMPLES
+from dlm.report.evaluation_figures import draw_comparison
 
 FIGURES = Path(__file__).parents[2] / "docs" / "figures"
 
@@ -35,6 +37,14 @@ def rebuilding():
     figure.savefig(FIGURES / "rebuilding.png", dpi=75)
 
 
+def evaluation(folder):
+    figure = Figure(layout="constrained")
+    draw_comparison(dlm.evaluate(EXAMPLES / "auto.toml", folder), figure)
+    figure.savefig(FIGURES / "evaluation.png", dpi=90)
+
+
 if __name__ == "__main__":
     china_rockfish(Path(sys.argv[1]))
     rebuilding()
+    for folder in sys.argv[2:]:
+        evaluation(folder)

@@ -71,8 +71,9 @@ def _best(result: Evaluation) -> str:
         cost = f" That risk is clearly lower under {_listed(list(safer))}." if len(safer) else ""
         return f"{text}{_outcome(row)}.{cost}"
     text = (
-        f"No procedure is a clear winner. At that risk, {_listed(list(leaders.index))} give the "
-        "most catch, and cannot be told apart within Monte Carlo error."
+        f"No procedure is a clear winner. At that risk, {_listed(list(leaders.index))} take "
+        f"{leaders['catch_msy'].min():.0%} to {leaders['catch_msy'].max():.0%} of MSY, and the "
+        "first does not beat the last by more than Monte Carlo error."
     )
     if len(safest := leaders.index[leaders["least_overfished"]]) < len(leaders):
         text += f" Of these, the stock ends overfished least often under {_listed(list(safest))}."

@@ -63,8 +63,9 @@ class AtRisk:
         value, low, high = with_limits(self.series(measure), self._count)
         if measure.startswith("p_"):  # resampling shows no error where an event never happened
             _, lowest, highest = probability(self.by_replicate(measure).clip(0, 1))
-            is_rare = min(value, 1 - value) * self._count < 10
-            low, high = (min(low, lowest), max(high, highest)) if is_rare else (low, high)
+            # Nor does it for the risk that each resample's buffer is chosen to give.
+            is_blind = min(value, 1 - value) * self._count < 10 or measure == "p_overfishing"
+            low, high = (min(low, lowest), max(high, highest)) if is_blind else (low, high)
             high = min(high, 1.0)
         return value, max(low, 0.0), high
 

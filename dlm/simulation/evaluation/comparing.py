@@ -73,7 +73,8 @@ def evaluate_experiment(
             *search.warnings,
             *experiment._warnings,
         ),
-        _labels=_labels(experiment, names[0]),
+        _labels=_labels(experiment, names[0])
+        | {"start": _overfished_at_start(standing, by_scenario)},
     )
     return replace(result, answer=answer(result))
 
@@ -102,6 +103,11 @@ def _labels(experiment: Experiment, name: str) -> dict[str, Any]:
         "first_year": experiment.first_year,
         "overfishing": (regime and is_at_its_rate and regime.terms.overfishing) or "overfishing",
     }
+
+
+def _overfished_at_start(result: Simulation, weights: xr.DataArray) -> float:
+    first = result.data.sel(year=result.years[0])
+    return float((first["depletion"] < first["overfished"]).weighted(weights).mean())
 
 
 def _real_indices(experiment: Experiment) -> set[str]:
@@ -145,12 +151,13 @@ def _procedures(curves: Mapping[str, AtRisk], is_new: Mapping[str, bool]) -> pd.
 
 
 def _unbeaten(curves: Mapping[str, AtRisk], names: list[str], measure: str, sign: int) -> list[str]:
-    """Those that the best does not beat by more than the Monte Carlo error of the difference."""
+    """Those from the best down to the last that it does not beat by more than Monte Carlo error."""
     if not names or (count := curves[names[0]].values.sizes["replicate"]) < FEWEST_TO_RANK:
         return []
     series = {name: sign * curves[name].series(measure) for name in names}
     best = max(series.values(), key=lambda own: own[0])
-    return [name for name in names if not with_limits(best - series[name], count)[1] > 0]
+    last = min(own[0] for own in series.values() if not with_limits(best - own, count)[1] > 0)
+    return [name for name in names if series[name][0] >= last]
 
 
 def _data_worth(

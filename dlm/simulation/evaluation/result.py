@@ -53,7 +53,7 @@ class Evaluation:
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
-    #: The stock's name and units, its overfished threshold, first year, and word for the risk.
+    #: What the page says of the stock: its name, units, thresholds and start.
     _labels: Mapping[str, Any]
     provenance: Mapping[str, Any] = field(default_factory=provenance)
 

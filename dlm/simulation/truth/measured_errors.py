@@ -23,6 +23,8 @@ _ELASTICITY = 1.3
 #: A stock that is barely fished may not reach the record within these.
 _MULTIPLIERS, _WIDEST = (0.3, 3.0), 1.5
 _FIRST_TRY = 0.5
+#: On real stocks a wide posterior goes with a larger error, so one keeps this share of its spread.
+_LEAST_SHARE = 2 / 3
 #: Misses in the log of the bias or the spread: that which ends the search, and that worth a note.
 _SETTLED, _NOTABLE = 0.02, 0.1
 
@@ -34,11 +36,10 @@ def record_for(fit: Fit) -> Mapping[str, float]:
 
 
 def measured_errors(fit: Fit, estimate: Fit | None = None) -> tuple[FitErrors, list[str]]:
-    """Errors under which the OFL of `estimate` has the recorded bias, and no less spread.
+    """Errors under which the OFL of `estimate` has the recorded bias and spread.
 
-    `fit`, of XSSS, supplies the truth, and by default the estimate too. No spread is made narrower
-    than its posterior's. Depletion is what is adjusted, since the OFL depends on it most. The list
-    has a sentence if the record cannot be matched.
+    `fit`, of XSSS, supplies the truth, and by default the estimate too. Depletion is what is
+    adjusted, since the OFL depends on it most. The list has a sentence if the record is missed.
     """
     record, sample = record_for(estimate or fit), (estimate or fit)._sample
     aim = math.log(sample.median(sample.values["ofl"]) / record["ofl_bias"])
@@ -56,7 +57,7 @@ def measured_errors(fit: Fit, estimate: Fit | None = None) -> tuple[FitErrors, l
             fit.model, depletion=Uniform(bounds=(0, 1)), r0=None, depletion_year=None,
             depletion_relative_to=None,
         )  # fmt: skip
-    narrowest = min(log_spread(drawn["depletion"]), _WIDEST)
+    narrowest = min(_LEAST_SHARE * log_spread(drawn["depletion"]), _WIDEST)
     multiplier, sd = 1.0, max(narrowest, _FIRST_TRY)
     point, steps, last = np.log([multiplier, sd]), np.array([1 / _ELASTICITY, 1.0]), np.zeros(2)
     ends = np.log([_MULTIPLIERS, (max(narrowest, 0.01), _WIDEST)]).T
@@ -66,7 +67,7 @@ def measured_errors(fit: Fit, estimate: Fit | None = None) -> tuple[FitErrors, l
         errors = dataclasses.replace(errors, depletion=Spread(multiplier=multiplier, log_sd=sd))
         logs = _true_log_ofls(model, fit, drawn, errors)
         miss = np.array([aim - np.median(logs), math.log(record["ofl_log_sd"] / mean_spread(logs))])
-        miss[1] *= miss[1] > 0 or point[1] > ends[0, 1]  # the posterior's own spread may be wider
+        miss[1] *= miss[1] > 0 or point[1] > ends[0, 1]  # too wide, and already at its narrowest
         tried.append((float(np.abs(miss).max()), errors, miss))
         # Near an unfished stock the OFL responds far more steeply, so steps shrink on overshoot.
         steps[miss * last < 0] /= 2
