@@ -8,7 +8,7 @@ import pytest
 from support.commands import run, run_python
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("case_studies/*/*.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("case_studies/**/*.md")]
 
 
 def blocks(page, language):

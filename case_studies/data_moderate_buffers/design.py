@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from study import growth, logistic
 
 from dlm import LifeHistory
-from dlm.priors import Beta, LogNormal
+from dlm.priors import Beta, LogNormal, Uniform
 from dlm.simulation import Method, OperatingModel, Procedure, Scenario
 
 METHODS = ("DCAC", "DB-SRA", "XDB-SRA", "XSSS")
 BUFFERS = {"DCAC": 0.69, "DB-SRA": 0.69, "XDB-SRA": 0.83, "XSSS": 0.83}
 SCENARIOS = ("T_at", "T_below", "D_below", "DP_below")
 YEARS = 25
+CATCH_ONLY = ("DCAC", "DB-SRA")
+#: The survey's log-sd, and that which the assessments are told.
+SURVEY_SD, STATED_SD = 0.25, 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,10 +29,15 @@ class Species:
     target: float
     below: float
     overfished: float
-    rule: str
+    limit: float
+    f_msy: float
     bmsy_b0: float
     fmsy_m_priors: tuple[float, float]
     steepness_priors: tuple[float, float]
+
+    @property
+    def rule(self) -> dict[str, float]:
+        return {"target": self.target, "limit": self.limit}
 
 
 SPECIES = {
@@ -41,7 +49,7 @@ SPECIES = {
             maturity=logistic(33.1, 0.734), length_spread=0.08, young_age=2.833,
         ),
         m=0.2, steepness=0.875, compensation=1.75, age_at_maturity=5, target=0.25, below=0.10,
-        overfished=0.125, rule="25-5", bmsy_b0=0.26, fmsy_m_priors=(1.35, 0.80),
+        overfished=0.125, limit=0.05, f_msy=0.27, bmsy_b0=0.26, fmsy_m_priors=(1.35, 0.80),
         steepness_priors=(0.88, 0.75),
     ),
     "rockfish": Species(
@@ -51,7 +59,7 @@ SPECIES = {
             length_spread=0.08, young_age=1,
         ),
         m=0.05, steepness=0.511, compensation=1.5, age_at_maturity=8, target=0.40, below=0.20,
-        overfished=0.25, rule="40-10", bmsy_b0=0.45, fmsy_m_priors=(0.89, 0.60),
+        overfished=0.25, limit=0.10, f_msy=0.045, bmsy_b0=0.45, fmsy_m_priors=(0.89, 0.60),
         steepness_priors=(0.50, 0.40),
     ),
 }  # fmt: skip
@@ -74,7 +82,7 @@ def operating_model(species: Species, scenario: str) -> OperatingModel:
         },
         catch=CATCH,
         depletion=species.target if scenario == "T_at" else species.below,
-        indices={"survey": {"first_year": 31, "log_se": 0.25}},
+        indices={"survey": {"first_year": 31, "log_se": SURVEY_SD}},
         target=species.target,
         overfished=species.overfished,
     )
@@ -88,6 +96,9 @@ def arguments(species: Species, scenario: str, method: str) -> dict[str, object]
         "M": LogNormal(mean=species.m, log_sd=0.25),
         "depletion": Beta(mean=depletion, sd=0.2, truncate=(0.01, 0.99)),
     }
+    if method not in CATCH_ONLY:
+        overstated = STATED_SD**2 - SURVEY_SD**2
+        shared["added_variance"] = Uniform(bounds=(overstated, overstated + 1))
     if method == "XSSS":
         steepness = Beta(mean=species.steepness_priors[wrong], sd=0.1, bounds=(0.2, 1))
         return shared | {"steepness": steepness, "life_history": species.life, "spr_target": "msy"}
@@ -95,13 +106,14 @@ def arguments(species: Species, scenario: str, method: str) -> dict[str, object]
         "fmsy_m": LogNormal(mean=species.fmsy_m_priors[wrong], log_sd=0.3),
         "bmsy_b0": Beta(mean=species.bmsy_b0, sd=0.1, truncate=(0.05, 0.95)),
     }
-    return shared if method == "DCAC" else shared | {"age_at_maturity": species.age_at_maturity}
+    lagged = {"age_at_maturity": species.age_at_maturity, "dynamics": "original"}
+    return shared if method == "DCAC" else shared | lagged
 
 
 def procedure(species: Species, scenario: str, method: str, **changes: object) -> Procedure:
     """Catch-only methods are applied once, with no control rule (section 2.2.3)."""
     estimator = Method(method, **arguments(species, scenario, method) | changes)
-    if method in ("DCAC", "DB-SRA"):
+    if method in CATCH_ONLY:
         advice = {"buffer": BUFFERS[method]}
         return Procedure(estimator, every="once", advice=advice, fit={"draws": 4000})
     return Procedure(estimator, advice={"buffer": BUFFERS[method], "control_rule": species.rule})

@@ -5,50 +5,25 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-import causes
+import beyond
 import figures
+import leads
 import pandas as pd
 from design import BUFFERS, METHODS, SCENARIOS, SPECIES, YEARS, scenario
 from matplotlib.figure import Figure
+from measures import as_ours, as_published, nearness
 from study import Study, main
 
 from dlm.report import plot_risk_curve
-from dlm.simulation import Experiment, calibrate, summarise
-
-STATUS_TABLES = {"flatfish": "2.4", "rockfish": "2.6"}
-CATCH_TABLES = {"flatfish": "2.5", "rockfish": "2.7"}
+from dlm.simulation import Experiment, calibrate
 
 
 def tables(study: Study) -> None:
     scenarios = {f"{s} {name}": scenario(SPECIES[s], name) for s in SPECIES for name in SCENARIOS}
     replicates = study.replicates or 100
     result = study.run(Experiment(scenarios, years=YEARS, replicates=replicates), "tables")
-    measures, share = result.measures(), result.by_replicate()["catch_ofl"]
-    columns = [
-        (STATUS_TABLES, "below target", measures["p_below_target"]),
-        (STATUS_TABLES, "overfished", measures["p_overfished"]),
-        (STATUS_TABLES, "extinct", measures["p_extinct"]),
-        (CATCH_TABLES, "median", measures["catch_ofl"]),
-        (CATCH_TABLES, "2.5%", summarise(share, 0.025)),
-        (CATCH_TABLES, "97.5%", summarise(share, 0.975)),
-        (
-            {"flatfish": "figure 2.3", "rockfish": "figure 2.8"},
-            "overfishing",
-            measures["p_overfishing"],
-        ),
-    ]
-    rows = [
-        (
-            table[row.split()[0]],
-            row,
-            f"{name} {label}",
-            *100 * found.sel(scenario=row, procedure=name).to_numpy(),
-        )
-        for table, label, found in columns
-        for row in scenarios
-        for name in measures["procedure"].to_numpy()
-    ]
-    study.compare(sorted(rows, key=lambda row: row[0]), replicates)
+    table = study.compare(sorted(as_published(result) + as_ours(result)), replicates)
+    print(nearness(table))
     figures.draw(study, result)
 
 
@@ -83,4 +58,8 @@ def buffers(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__file__, __doc__, {"tables": tables, "causes": causes.run, "buffers": buffers})
+    main(
+        __file__,
+        __doc__,
+        {"tables": tables, "leads": leads.run, "beyond": beyond.run, "buffers": buffers},
+    )

@@ -14,7 +14,7 @@ import dlm
 from dlm.reference_points import msy
 from dlm.simulation import Experiment, Simulation, summarise
 
-REPLICATES = 40
+REPLICATES = 100
 PERIODS = {"short": (2014, 2030), "long": (2048, 2063)}
 SHOWN = ("B/B0", "P(B < 0.4 BMSY)", "catch short", "catch long", "AAV long")
 COLUMNS = ["scenario", "year", "f", "log_deviation"]

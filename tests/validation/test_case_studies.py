@@ -1,3 +1,4 @@
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -73,3 +74,29 @@ def test_a_simulation_study_runs_and_writes_the_tables_that_are_kept(name, tmp_p
     assert fresh.iloc[:, :4].equals(kept.iloc[:, :4])
     assert fresh["ours"].notna().all()
     assert {path.name for path in tmp_path.glob("*.png")} <= {path.name for path in home.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def agreement():
+    return runpy.run_path(str(REAL_STOCKS.with_name("agreement.py")))
+
+
+def test_a_match_allows_for_both_errors_and_for_rounding(agreement):
+    """With a quarter of the paper's replicates, our error of 2 makes a joint one of 2.24."""
+    table = pd.DataFrame(
+        {"published": ["12.2", "12.3", "7.8", "20", "10"], "high": [12.0] * 3 + [np.nan] * 2}
+    )
+    table = table.assign(table="1", column="a", ours=10.0, low=8.0, replicates=25)
+    assert agreement["matches"](table, 100).tolist() == [True, False, True, pd.NA, True]
+
+
+def test_the_counts_of_matches_are_current(agreement):
+    counts = agreement["counts"]()
+    kept = pd.read_csv(REAL_STOCKS.with_name("agreement.csv"), dtype={"table": str})
+    assert counts.to_numpy().tolist() == kept.to_numpy().tolist()
+    lines = REAL_STOCKS.with_name("README.md").read_text(encoding="utf-8").splitlines()
+    for study, row in counts.groupby("study").sum(numeric_only=True).iterrows():
+        assert any(
+            f"({study}/" in text and f"| {row['match']} of {row['tested']} |" in text
+            for text in lines
+        )
