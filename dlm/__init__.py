@@ -4,7 +4,7 @@ import functools
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dlm.common import pages
+from dlm.common import from_r, pages
 
 if TYPE_CHECKING:
     from dlm.common.errors import DlmWarning, InputError
@@ -116,6 +116,7 @@ def _write_assessment(*arguments: Any) -> None:
     importlib.import_module("dlm.io.writing").write_assessment(*arguments)
 
 
+from_r.convert_frames_for_r()
 pages.WRITERS["assessment"] = _write_assessment
 for _kind in ("fit", "rule", "rebuilding", "simulation", "calibration", "evaluation"):
     pages.WRITERS[_kind] = functools.partial(_write_page, _kind)

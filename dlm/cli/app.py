@@ -68,6 +68,25 @@ def demo(out: Out = None) -> None:
         raise typer.Exit(run_demo(out))
 
 
+@app.command("app")
+def workbench(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Your stock's folder; by default this one.")
+    ] = Path(),
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="By default any that is free.")
+    ] = 0,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Print the address, and open no browser.")
+    ] = False,
+) -> None:
+    """Assess a stock in your browser. Nothing leaves this computer."""
+    with guarded():
+        from dlm.cli.starter import start_workbench
+
+        start_workbench(folder, port, not no_browser)
+
+
 @app.command()
 def init(
     method: Annotated[

@@ -1,5 +1,7 @@
-"""Ways to start an assessment: `dlm demo`, `dlm init` and `dlm import-ss3`."""
+"""Ways to start an assessment: `dlm app`, `dlm init` and `dlm import-ss3`."""
 
+import importlib.util
+import sys
 import tomllib
 from pathlib import Path
 
@@ -8,6 +10,22 @@ from dlm.common.errors import InputError, list_names, unknown_name
 from dlm.common.files import replacing
 
 EXAMPLES = Path(__file__).parent / "examples"
+
+
+def start_workbench(folder: Path, port: int, opens_browser: bool) -> None:
+    """Serve the workbench until it is interrupted."""
+    if not all(map(importlib.util.find_spec, ("starlette", "uvicorn"))):
+        raise InputError(
+            'the workbench is not installed. In your copy of dlm, run: pip install ".[app]"'
+        )
+    from dlm.app.web.server import serve
+
+    def announce(address: str) -> None:
+        say(address)
+        tell(f"The workbench for {folder.resolve()} is at that address. Press Ctrl-C to stop it.")
+        sys.stdout.flush()
+
+    serve(folder, port, EXAMPLES / "auto.toml", announce, opens_browser)
 
 
 def write_example(method: str, folder: Path) -> None:

@@ -15,6 +15,7 @@ from dlm.common.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 20_000_000
+TOO_LARGE = f"larger than the limit of {MAX_FILE_BYTES // 10**6} MB. Keep only the data needed."
 
 #: A quoted path, in which TOML would read the backslash of "data\new.csv" as an escape.
 _PATH_KEYS = "catch|index|index_errors|ages|lengths|folders|fit|assessment|function"
@@ -40,9 +41,7 @@ def read_bytes(path: Path) -> bytes:
         reason = "it is a folder" if os.path.isdir(path) else getattr(error, "strerror", error)  # noqa: PTH112
         raise InputError(f"cannot be read ({reason}). Name a readable file.") from None
     if len(content) > MAX_FILE_BYTES:
-        raise InputError(
-            f"larger than the limit of {MAX_FILE_BYTES // 10**6} MB. Keep only the data needed."
-        )
+        raise InputError(TOO_LARGE)
     return content
 
 
@@ -95,7 +94,11 @@ def _literal_path(match: re.Match[str]) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, also as Windows editors save it."""
-    text, _ = decode(read_bytes(path))
+    return parse_toml(decode(read_bytes(path))[0])
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """The tables of TOML text, whose paths may have single backslashes."""
     try:
         return tomllib.loads(_WINDOWS_PATH.sub(_literal_path, text))
     except (ValueError, RecursionError) as error:

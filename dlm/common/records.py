@@ -7,6 +7,7 @@ import inspect
 import json
 import typing
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from pydantic import BeforeValidator, Field
 from pydantic_core import core_schema
 
 from dlm.common.errors import InputError, unknown_name
+from dlm.common.from_r import is_inside_r, is_na
 
 
 def _plain_number(value: object) -> object:
@@ -54,12 +56,19 @@ class Record:
         }
 
     def __post_init__(self) -> None:
+        self._default_each_na()
         for name, adapter in _field_adapters(typing.cast(Any, type(self))).items():
-            try:
-                self._set(name, adapter.validate_python(getattr(self, name)))
-            except pydantic.ValidationError as error:
-                raise InputError(_explain(name, error)) from None
+            self._set(name, _validated(name, adapter, getattr(self, name)))
         self._check()
+
+    def _default_each_na(self) -> None:
+        """In R, NA says that a setting is not given."""
+        for field in dataclasses.fields(self) if is_inside_r() else ():
+            if field.init and is_na(getattr(self, field.name), field.type):
+                if is_required(field):
+                    raise InputError(f"{field.name} is NA. Give it a value.")
+                factory_fn: Any = field.default_factory
+                self._set(field.name, factory_fn() if callable(factory_fn) else field.default)
 
     def _check(self) -> None:
         """Raise `InputError` if the fields do not fit together."""
@@ -137,6 +146,22 @@ def _field_adapters(record: type[Record]) -> dict[str, pydantic.TypeAdapter[Any]
         for field in dataclasses.fields(record)
         if field.init and not field.metadata.get(CHECKED_BY_OWNER)
     }
+
+
+def _validated(name: str, adapter: pydantic.TypeAdapter[Any], value: object) -> Any:
+    try:
+        return adapter.validate_python(value)
+    except pydantic.ValidationError as error:
+        message = _explain(name, error)
+    # R cannot tell one value from a list of one, or an empty list from an empty table.
+    if is_inside_r():
+        with suppress(pydantic.ValidationError):
+            return adapter.validate_python({} if isinstance(value, list) and not value else [value])
+        if "True" in message:
+            message += " R's NA arrives as True: leave that entry out."
+        elif isinstance(value, list):
+            message += " For names, write list(a = 1): c(a = 1) loses them."
+    raise InputError(message)
 
 
 def _explain(name: str, error: pydantic.ValidationError) -> str:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from dlm.common.errors import InputError, list_names, located, quietly, unknown_name
+from dlm.common.from_r import accepts_r
 from dlm.common.progress import progress_bar
 from dlm.diagnostics.alternatives import default_alternatives, describe, is_francis
 from dlm.diagnostics.outcome import CONVERGED, QUANTITIES, Outcome
@@ -55,6 +56,7 @@ class _Case(NamedTuple):
     job: Job | Outcome
 
 
+@accepts_r
 def sensitivity_analysis(
     fit: Fit,
     *,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dlm.common.arrays import Floats
 from dlm.common.errors import InputError, list_names, list_years
+from dlm.common.from_r import accepts_r
 from dlm.diagnostics.record import Diagnostic, needs_an_index, verdict
 from dlm.diagnostics.refit import Refitter, cannot_refit, model_of, with_data_through
 from dlm.models.base import Model
@@ -19,6 +20,7 @@ _SHORT_LIVED_M = 0.35
 _FEWEST_PREDICTIONS = 3
 
 
+@accepts_r
 def retrospective(fit: Fit, peels: int = 5) -> Diagnostic:
     """Refit with 1 to `peels` calendar years of data removed, and measure Mohn's rho.
 
@@ -87,6 +89,7 @@ def _medians(fit: Fit) -> pd.DataFrame:
     )
 
 
+@accepts_r
 def hindcast(fit: Fit, peels: int = 5) -> Diagnostic:
     """Predict the index in each of its last `peels` years from the values before, and all catches.
 

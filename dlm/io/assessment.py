@@ -79,40 +79,50 @@ def read_assessment(path: PathLike) -> Assessment:
     with located(path):
         if path.suffix.lower() in (".csv", ".xlsx", ".tsv", ".nc"):
             raise InputError("is not an assessment file. `dlm init METHOD DIR` writes one to edit.")
-        if "operating_model" in (content := read_toml(path)):
-            raise InputError(
-                "is an experiment file. Run it with `dlm simulate` or `dlm calibrate`."
-            )
-        if isinstance(given := content.get("model"), dict) and rule_named(given.get("method")):
-            raise InputError(
-                "its method is a rule, which has no model of the stock. `dlm fit` gives its "
-                "advice. For anything else, start from `dlm init auto DIR`."
-            )
-        tables = check_tables(content, _TABLES, _REQUIRED_TABLES, "METHOD")
+        return assessment_from(read_toml(path), path)
+
+
+def check_kind(content: Mapping[str, Any]) -> None:
+    """Refuse the other kinds of file."""
+    if "operating_model" in content:
+        raise InputError("is an experiment file. Run it with `dlm simulate` or `dlm calibrate`.")
+    if isinstance(given := content.get("model"), dict) and rule_named(given.get("method")):
+        raise InputError(
+            "its method is a rule, which has no model of the stock. `dlm fit` gives its "
+            "advice. For anything else, start from `dlm init auto DIR`."
+        )
+
+
+def assessment_from(
+    content: Mapping[str, Any],
+    path: Path,
+    read: tuple[Stock, list[tuple[str, Reading]]] | None = None,
+) -> Assessment:
+    """That of a file at `path` with this content. `read` spares reading its data again."""
+    check_kind(content)
+    tables = check_tables(content, _TABLES, _REQUIRED_TABLES, "METHOD")
+    with located("[data]"):
+        files = DataFiles._from_table(tables["data"])
+    names = library_of(tables["library"], path.parent)
+    with located("[fit]"):
+        FitOptions._from_table(tables["fit"])
+    with located("[advice]"):
+        policy = Policy._from_table(tables["advice"])
+    stock, readings = read or read_files(files, path.parent)
+    model, choices = _model(stock, tables, policy, names)
+    with located("[advice]"):
+        check_policy(policy, model.ofl_year, stock.fleets)
+    inputs = [path, *files.paths(path.parent)]
+
+    def other_model(edited: Tables) -> Model:
         with located("[data]"):
-            files = DataFiles._from_table(tables["data"])
-        with located("[library]"):
-            folders = LibraryTable._from_table(tables["library"]).folders
-        with located("[fit]"):
-            FitOptions._from_table(tables["fit"])
-        with located("[advice]"):
-            policy = Policy._from_table(tables["advice"])
-        stock, readings = read_files(files, path.parent)
-        names = Library(*(locate(folder, path.parent) for folder in folders))
-        model, choices = _model(stock, tables, policy, names)
-        with located("[advice]"):
-            check_policy(policy, model.ofl_year, stock.fleets)
-        inputs = [path, *files.paths(path.parent)]
+            own = DataFiles._from_table(edited["data"])
+        inputs.extend(own.paths(path.parent))
+        data = stock if own == files else read_files(own, path.parent)[0]
+        return _model(data, edited, policy, names)[0]
 
-        def other_model(edited: Tables) -> Model:
-            with located("[data]"):
-                own = DataFiles._from_table(edited["data"])
-            inputs.extend(own.paths(path.parent))
-            data = stock if own == files else read_files(own, path.parent)[0]
-            return _model(data, edited, policy, names)[0]
-
-        with located("[sensitivity]"):
-            sensitivity = read_sensitivity(tables, model, other_model)
+    with located("[sensitivity]"):
+        sensitivity = read_sensitivity(tables, model, other_model)
     return Assessment(
         model=model,
         options=fit_options(model) | tables["fit"] if is_auto(tables) else tables["fit"],
@@ -123,6 +133,12 @@ def read_assessment(path: PathLike) -> Assessment:
         _readings=tuple(readings),
         _tables=tables,
     )
+
+
+def library_of(table: Mapping[str, Any], folder: Path) -> Library:
+    """The published priors, and those of the folders that `[library]` names."""
+    with located("[library]"):
+        return Library(*(locate(name, folder) for name in LibraryTable._from_table(table).folders))
 
 
 def is_auto(tables: Tables) -> bool:

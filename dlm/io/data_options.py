@@ -1,7 +1,9 @@
 """The options that say how a stock's files are read."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -54,9 +56,43 @@ Limit = Positive | Literal["smallest"]
 Rows = Mapping[str, Annotated[Labels, BeforeValidator(_as_list)]]
 
 
+_boundary = ContextVar[Path | None]("boundary", default=None)
+
+
+@contextmanager
+def confined_to(folder: Path) -> Iterator[None]:
+    """Refuse every path in a file that leads outside this folder, by a link or otherwise."""
+    token = _boundary.set(folder.resolve())
+    try:
+        yield
+    finally:
+        _boundary.reset(token)
+
+
 def locate(name: str, folder: Path) -> Path:
     """A path from an assessment file, which may have been written on Windows."""
-    return folder / Path(name.replace("\\", "/")).expanduser()
+    path = folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 - it never raises
+    if (boundary := _boundary.get()) is not None and not _is_within(path, boundary):
+        raise InputError(
+            f"{name!r} is outside the folder {boundary}. Copy it in, and use the copy."
+        )
+    return path
+
+
+def _is_within(path: Path, boundary: Path) -> bool:
+    try:
+        # The name is judged first, since Windows would contact a network path to resolve it.
+        return (
+            Path(os.path.normpath(path.absolute())).is_relative_to(boundary)
+            and path.resolve().is_relative_to(boundary)
+            and all(own.resolve().is_relative_to(boundary) for own in _library_files(path))
+        )
+    except (OSError, RuntimeError, ValueError):
+        return False
+
+
+def _library_files(path: Path) -> Iterable[Path]:
+    return path.glob("*.toml") if path.is_dir() else ()
 
 
 @dataclass(frozen=True, kw_only=True)

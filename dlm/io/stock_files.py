@@ -12,13 +12,14 @@ import pandas as pd
 
 from dlm.common.errors import InputError, located, unknown_name, warn
 from dlm.common.files import PathLike
+from dlm.common.from_r import accepts_r
 from dlm.io.data_options import DataFiles, locate
 from dlm.io.series.catch import catch_from_table, fill_gaps, fleets_by_number
 from dlm.io.series.compositions import SampleOptions, compositions_from_table
 from dlm.io.series.index_errors import ErrorOptions
 from dlm.io.series.indices import indices_from_table
 from dlm.io.series.zeros import with_zeros_kept
-from dlm.io.tables.cells import read_grid
+from dlm.io.tables.cells import grid_of, read_grid
 from dlm.io.tables.layout import find_table
 from dlm.io.tables.names import tonnes_in
 from dlm.io.tables.table import Reading, Table
@@ -37,8 +38,11 @@ _IDLE = {
 }
 
 
-def read_stock(catch: PathLike, index: PathLike | None = None, **options: Any) -> Stock:
-    """Read catch, and optionally indices, from text files or workbooks (xlsx, xls, ods).
+@accepts_r
+def read_stock(
+    catch: PathLike | pd.DataFrame, index: PathLike | pd.DataFrame | None = None, **options: Any
+) -> Stock:
+    """Read catch, and optionally indices, from text files, workbooks or data frames.
 
     `Stock.notes` says how each file was read. An ambiguous file is refused, with the line
     that settles it, and so is an option that has nothing to act on.
@@ -96,20 +100,47 @@ def read_stock(catch: PathLike, index: PathLike | None = None, **options: Any) -
         The width of bins for fish measured one by one; and whether bins go by their "lower" edge
         or their "midpoint".
     """
-    files = DataFiles._from_table({"catch": catch, "index": index, **options})
-    stock, _ = read_files(files, Path(), in_python=True)
+    given = {"catch": catch, "index": index, **options}
+    frames = {key: value for key, value in given.items() if isinstance(value, pd.DataFrame)}
+    # One frame that is given twice has one name, as one file would.
+    names = {key: next(k for k in frames if frames[k].equals(frames[key])) for key in frames}
+    stock, _ = _read(_Reader(DataFiles._from_table(given | names), Path(), True, frames))
     for message in stock.warnings:
         warn(message)
     return stock
 
 
-def read_files(
-    files: DataFiles, folder: Path, in_python: bool = False
-) -> tuple[Stock, list[tuple[str, Reading]]]:
+def read_files(files: DataFiles, folder: Path) -> tuple[Stock, list[tuple[str, Reading]]]:
     """The stock, with relative paths taken from `folder`, and what was done with each file."""
-    reader = _Reader(files, folder, in_python)
+    return _read(_Reader(files, folder, in_python=False))
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """How far the reading of a stock's files got."""
+
+    #: By the option that names the file: those whose headings were found.
+    tables: Mapping[str, Table]
+    #: What `read_files` returns, or else the error, and the option of the file at fault if any.
+    read: tuple[Stock, list[tuple[str, Reading]]] | None = None
+    error: str = ""
+    at_fault: str = ""
+
+
+def inspect_files(files: DataFiles, folder: Path) -> Inspection:
+    """Read as `read_files` does, but keep what was found before any error."""
+    reader = _Reader(files, folder, in_python=False)
+    try:
+        return Inspection(reader.tables, _read(reader))
+    except InputError as error:
+        return Inspection(reader.tables, error=str(error), at_fault=reader.in_hand)
+
+
+def _read(reader: _Reader) -> tuple[Stock, list[tuple[str, Reading]]]:
+    files = reader.files
     catch, indices = reader.catch(), reader.indices()
     samples = [*reader.samples("ages", catch, indices), *reader.samples("lengths", catch, indices)]
+    reader.in_hand = ""
     for name in set(files.surveys or ()) - {data.source for data in samples}:
         raise InputError(
             f"surveys names {name!r}, which has no ages or lengths. Correct or remove it."
@@ -123,7 +154,7 @@ def read_files(
     for table in reader.tables.values():
         table.account_for_the_rest()
     readings = [
-        (locate(getattr(files, key), Path()).name, table.reading)
+        (locate(getattr(files, key), reader.folder).name, table.reading)
         for key, table in sorted(reader.tables.items(), key=lambda item: item[0] == "index_errors")
     ]
     labels = reader.tables["catch"].reading.labels
@@ -145,10 +176,14 @@ class _Reader:
     files: DataFiles
     folder: Path
     in_python: bool
+    #: Those that stand in for files, by option.
+    frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     tables: dict[str, Table] = field(default_factory=dict)
     #: The fleets and indices that a file of samples may refer to by number.
     numbered: dict[str, str] = field(default_factory=dict)
+    #: The option that names the file being read.
+    in_hand: str = ""
 
     def catch(self) -> pd.DataFrame:
         files = self.files
@@ -218,8 +253,12 @@ class _Reader:
         )
 
     def _table(self, key: str) -> Table:
+        self.in_hand = key
         request = self.files.request(key, self.in_python, self.used)
-        grid = read_grid(locate(getattr(self.files, key), self.folder), request)
+        if key in self.frames:
+            grid = grid_of(self.frames[key])
+        else:
+            grid = read_grid(locate(getattr(self.files, key), self.folder), request)
         self.tables[key] = find_table(grid, request)
         return self.tables[key]
 

@@ -90,7 +90,7 @@ def toml_section(table: Mapping[Any, Any]) -> Any:
     section = tomlkit.table()
     entries = {str(k): v for k, v in table.items() if v != {} or k == "selectivity"}
     for key, value in sorted(entries.items(), key=lambda item: _needs_section(item[1])):
-        section[key] = toml_section(value) if _needs_section(value) else _inline(value)
+        section[key] = toml_section(value) if _needs_section(value) else inline(value)
     return section
 
 
@@ -100,13 +100,14 @@ def _needs_section(value: object) -> bool:
     return len(value) > _INLINE_ENTRIES or any(isinstance(item, Mapping) for item in value.values())
 
 
-def _inline(value: Any) -> Any:
+def inline(value: Any) -> Any:
+    """A TOML value that is written on one line."""
     if isinstance(value, Mapping):
         table = tomlkit.inline_table()
-        table.update({str(key): _inline(item) for key, item in value.items()})
+        table.update({str(key): inline(item) for key, item in value.items()})
         return table
     if isinstance(value, list | tuple):
         array = tomlkit.array()
-        array.extend(_inline(item) for item in value)
+        array.extend(inline(item) for item in value)
         return array
     return value

@@ -57,6 +57,7 @@ class Model(Definition):
             raise InputError(f"put @dataclass(frozen=True, kw_only=True) above {self.label}.")
         if not isinstance(self.stock, Stock):
             raise InputError("stock: expected a dlm.Stock. Make one with dlm.read_stock(...).")
+        self._default_each_na()
         resolve_priors(self, [index.name for index in self.stock.indices])
         super().__post_init__()
         own = self.check() or ()

@@ -15,6 +15,7 @@ from typing import Any
 
 from dlm.advice.policy import Policy
 from dlm.common.errors import InputError, list_names, located, unknown_name
+from dlm.common.from_r import accepts_r
 from dlm.common.records import to_plain
 from dlm.inference.options import FitOptions
 from dlm.models.ages.settings import GROWTH_PRIORS
@@ -52,6 +53,7 @@ NONE_IS_DEFAULT = ("group", "life_history", "age_at_maturity", "depletion", "sta
 FIT_OPTIONS: dict[str, Any] = {"draws": 3000}
 
 
+@accepts_r
 def assess(
     stock: Stock,
     *,

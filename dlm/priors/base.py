@@ -15,6 +15,7 @@ from scipy import special
 
 from dlm.common.arrays import Floats
 from dlm.common.errors import InputError, warn
+from dlm.common.from_r import accepts_r
 from dlm.common.records import Integer, Limit, Record
 from dlm.priors.score_table import MAX_SCORE, ScoreTable
 
@@ -128,6 +129,7 @@ class Prior(Record, ABC):
         """The value below which `probability` of the distribution lies."""
         return self._from_normal_score(special.ndtri(np.asarray(probability, dtype=float)))
 
+    @accepts_r
     def sample(self, size: int, rng: np.random.Generator) -> Floats:
         """Independent draws."""
         return self._from_normal_score(rng.standard_normal(size))

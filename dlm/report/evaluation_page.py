@@ -22,9 +22,17 @@ _OF_FIRST = {
 }
 
 
+def comparison_picture(result: Evaluation) -> html.Picture:
+    """Every procedure at its buffer."""
+    caption = (
+        "Each procedure at its buffer, with 95% Monte Carlo intervals. Blue marks the best for "
+        "catch."
+    )
+    return html.wide_picture(caption, evaluation_figures.draw_comparison, result)
+
+
 def write_report(result: Evaluation, path: PathLike) -> None:
     """Write the page."""
-    compared = "Each procedure at its buffer, with 95% Monte Carlo intervals. Blue marks the best for catch."
     by_buffer = (
         "The risk of overfishing at each buffer that was run, with 95% intervals. The dashed line "
         "is P*, and the band is the interval of the buffer that delivers it."
@@ -39,7 +47,7 @@ def write_report(result: Evaluation, path: PathLike) -> None:
         severe=result.procedures["p_failed"].iloc[0] > MANY_FAILURES,
         early=EARLY_YEARS,
         procedures=[_row(name, row) for name, row in result.procedures.iterrows()],
-        compared=html.wide_picture(compared, evaluation_figures.draw_comparison, result),
+        compared=comparison_picture(result),
         by_buffer=html.wide_picture(by_buffer, evaluation_figures.draw_curves, result),
         worth=_worth(result.data_worth),
         risks=_risks(result.risk_by_error),

@@ -12,6 +12,7 @@ from dlm.diagnostics.residuals import index_fit
 from dlm.report import style
 from dlm.results.fit import Fit
 from dlm.results.tables import quantity_names
+from dlm.stock.stock import Stock
 
 
 def plot_advice(fit: Fit, ax: Axes | None = None, **choices: Any) -> Axes:
@@ -40,7 +41,11 @@ def plot_advice(fit: Fit, ax: Axes | None = None, **choices: Any) -> Axes:
 
 def plot_catch(fit: Fit, ax: Axes | None = None) -> Axes:
     """Catch by year, stacked by fleet."""
-    stock = fit.model.stock
+    return draw_catch(fit.model.stock, ax)
+
+
+def draw_catch(stock: Stock, ax: Axes | None = None) -> Axes:
+    """The same, before any fit."""
     ax = style.prepare(ax, "Year", style.label("catch", stock.units))
     order = np.argsort(-stock.catch_by_fleet.sum(axis=0), kind="stable")
     named = order if len(order) <= len(style.PALETTE) else order[: len(style.PALETTE) - 1]

@@ -84,10 +84,12 @@ def write_report(
     checks = diagnose(fit, progress=progress) if with_diagnostics else {}
     with quietly():
         advice = fit.advice()
-        context = _advice(fit, advice) | _data(fit) | _estimates(fit) | _rerun(fit)
+        context = (
+            advice_section(fit, advice) | data_section(fit) | estimates_section(fit) | _rerun(fit)
+        )
         context |= samples_section(fit)
         context |= {
-            "checks": [_check(*item) for item in checks.items()],
+            "checks": [check_section(*item) for item in checks.items()],
             "sensitivity": section,
             "decisions": _decisions(fit),
         }
@@ -95,7 +97,8 @@ def write_report(
     return checks
 
 
-def _advice(fit: Fit, advice: pd.DataFrame) -> dict[str, Any]:
+def advice_section(fit: Fit, advice: pd.DataFrame) -> dict[str, Any]:
+    """The headline, the table and the figure of the advice."""
     years = [f"{year}{' (fixed)' * fixed}" for year, fixed in advice["fixed"].items()]
     open_years = advice[~advice["fixed"]]
     headline = open_years if len(open_years) else advice
@@ -110,7 +113,8 @@ def _advice(fit: Fit, advice: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _data(fit: Fit) -> dict[str, Any]:
+def data_section(fit: Fit) -> dict[str, Any]:
+    """The catch, and the fit to each index."""
     stock = fit.model.stock
     indices = stock.index.groupby("index").agg(
         first=("year", "min"),
@@ -137,7 +141,8 @@ def _data(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _estimates(fit: Fit) -> dict[str, Any]:
+def estimates_section(fit: Fit) -> dict[str, Any]:
+    """Trajectories, and each parameter's prior and posterior."""
     summary, units = fit.summary(), fit.model.stock.units
     yearly = set(fit.timeseries()["quantity"])
     trajectories = [
@@ -184,7 +189,8 @@ def _estimates(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _check(name: str, check: Diagnostic) -> dict[str, Any]:
+def check_section(name: str, check: Diagnostic) -> dict[str, Any]:
+    """One diagnostic, with its table and any figure."""
     shown: Picture | None = None
     if name in _CHECK_FIGURES and check.verdict != "not applicable":
         plot_fn, caption = _CHECK_FIGURES[name]

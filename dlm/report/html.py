@@ -1,6 +1,7 @@
 """Pieces of a self-contained page: embedded figures and files, tables, and the templates."""
 
 import base64
+import functools
 import io
 import warnings
 from collections.abc import Callable, Mapping
@@ -108,13 +109,19 @@ def cell(value: object, column: str = "") -> str:
 
 
 def render(template: str, **context: Any) -> str:
-    """Fill a template. Every value is escaped."""
+    """Fill one of the reports' templates."""
+    return templates("dlm.report").get_template(template).render(context)
+
+
+@functools.cache
+def templates(*packages: str) -> jinja2.Environment:
+    """The templates of some packages, in which every value is escaped."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("dlm.report"),
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(package) for package in packages]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters["number"] = cell
-    return environment.get_template(template).render(context)
+    return environment

@@ -102,6 +102,16 @@ class Fit:
             table["mean"] = table["median"]
         return table
 
+    def draws(self) -> pd.DataFrame:
+        """Equally weighted posterior draws, a row each, with a column for each row of `summary`.
+
+        They are those of `idata`. Quantiles from them are a little less precise than `summary`'s.
+        """
+        size, seed = self.settings["draws"], self.settings["seed"]
+        chosen, _ = tables.equally_weighted(self._sample, size, seed)
+        names = tables.quantity_names(self.model, "posterior")
+        return pd.DataFrame({name: self._sample.values[name][chosen] for name in names})
+
     def timeseries(self) -> pd.DataFrame:
         """Yearly quantities: columns year, quantity, mean, median, q025 and q975.
 

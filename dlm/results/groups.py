@@ -11,7 +11,7 @@ from dlm.inference.markov.chains import ChainSample
 from dlm.inference.sample import Sample
 from dlm.priors.distributions import Fixed
 from dlm.results.fitted_model import FittedModel
-from dlm.results.tables import quantity_names
+from dlm.results.tables import equally_weighted, quantity_names
 
 #: The observed variable: the log of each index value.
 OBSERVED = "log_index"
@@ -28,9 +28,8 @@ def build_groups(
     model: FittedModel, stages: Mapping[str, Sample], draws: int, seed: int
 ) -> dict[str, xr.Dataset]:
     """Every group that applies to the model, with `draws` equally weighted posterior draws."""
-    rng = np.random.default_rng([seed, 1])
     posterior = stages["posterior"]
-    chosen = posterior.resample(draws, rng, along=posterior.values["ofl"])
+    chosen, rng = equally_weighted(posterior, draws, seed)
     values = select_draws(posterior.values, chosen)
     statistics: dict[str, Any] = {
         name: values[name].astype(kind) for name, kind in _STATISTICS.items() if name in values

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dlm.common.arrays import Ints
 from dlm.inference.sample import SUMMARY_COLUMNS, Sample
 from dlm.results.fitted_model import FittedModel
 
@@ -35,3 +36,9 @@ def timeseries(model: FittedModel, sample: Sample) -> pd.DataFrame:
         if not np.isnan(draws[0])
     ]
     return pd.DataFrame(rows, columns=list(TIMESERIES_COLUMNS))
+
+
+def equally_weighted(sample: Sample, size: int, seed: int) -> tuple[Ints, np.random.Generator]:
+    """The places of the draws that users get, and the generator that chose them, to go on with."""
+    rng = np.random.default_rng([seed, 1])
+    return sample.resample(size, rng, along=sample.values["ofl"]), rng

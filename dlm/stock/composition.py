@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from dlm.common.arrays import Bools, Floats, Ints, read_only
 from dlm.common.errors import InputError, list_years, located, unknown_name
+from dlm.common.from_r import accepts_r
 from dlm.stock.years import as_numbers, as_years
 
 KINDS = ("age", "length")
@@ -54,6 +55,7 @@ class Composition:
     sample_size: Floats
     only: Literal["female", "male"] | None
 
+    @accepts_r
     def __init__(
         self,
         source: str,

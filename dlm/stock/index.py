@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dlm.common.arrays import Bools, Floats, Ints, read_only
 from dlm.common.errors import InputError, list_years, located, unknown_name
+from dlm.common.from_r import accepts_r
 from dlm.stock.years import as_numbers, as_years
 
 MAX_LOG_SE = 5.0
@@ -47,6 +48,7 @@ class Index:
     timing: Floats
     detection_limit: float | None
 
+    @accepts_r
     def __init__(
         self,
         name: str,

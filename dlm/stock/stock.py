@@ -13,6 +13,7 @@ import pandas as pd
 
 from dlm.common.arrays import Floats, Ints, read_only
 from dlm.common.errors import InputError, list_names, list_years, located, unknown_name
+from dlm.common.from_r import accepts_r, plain_frame
 from dlm.stock.composition import Composition, compositions_from_frame, refuse_totals
 from dlm.stock.index import COLUMNS, Index, indices_from_frame
 from dlm.stock.screening import screen
@@ -67,6 +68,7 @@ class Stock:
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
 
+    @accepts_r
     def __init__(
         self,
         catch: CatchLike,
@@ -79,6 +81,7 @@ class Stock:
         notes: Iterable[str] = (),
         cautions: Iterable[str] = (),
     ) -> None:
+        catch, index, compositions = map(plain_frame, (catch, index, compositions))
         with located("catch"):
             years, fleets, amounts = _catch_arrays(catch)
             _check_catch(years, fleets, amounts)
@@ -175,6 +178,9 @@ def _catch_arrays(catch: CatchLike) -> tuple[Ints, tuple[str, ...], Floats]:
 
 def widen_catch(long: pd.DataFrame) -> pd.DataFrame:
     """From columns year, fleet and catch to one column per fleet."""
+    if (unnamed := long["fleet"].isna()).any():
+        years = list_years(as_years(long["year"][unnamed]))
+        raise InputError(f"a row of {years} names no fleet. Name it, or remove the row.")
     repeated = long[long.duplicated(["year", "fleet"])]
     if len(repeated):
         raise InputError(

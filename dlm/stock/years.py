@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from dlm.common.arrays import Floats, Ints
 from dlm.common.errors import InputError, list_names
+from dlm.common.from_r import is_inside_r, is_na
 
 MAX_YEARS = 2000
 LAST_YEAR = 9999
@@ -16,6 +17,7 @@ def as_numbers(values: ArrayLike, what: str) -> Floats:
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
         return np.atleast_1d(values).astype(float)
     series = pd.Series(np.atleast_1d(np.asarray(values, dtype=object)))
+    series = series.mask(series.map(lambda v: v is False or is_na(v))) if is_inside_r() else series
     numbers = pd.to_numeric(series, errors="coerce")
     unreadable = series[numbers.isna() & series.notna()]
     if len(unreadable):

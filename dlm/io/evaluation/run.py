@@ -9,6 +9,7 @@ from typing import Any
 
 from dlm.common.errors import InputError, located, quietly, warn
 from dlm.common.files import PathLike, write_text
+from dlm.common.from_r import accepts_r
 from dlm.io.assessment import LibraryTable, read_assessment
 from dlm.io.data_options import locate
 from dlm.io.evaluation.design import TRUTH_FILE, design
@@ -27,6 +28,7 @@ RESULT_FILES = (PAGE, "procedures.csv", "curve.csv")
 _RECORD = "design.json"
 
 
+@accepts_r
 def evaluate(
     path: PathLike,
     out: PathLike | None = None,

@@ -9,8 +9,11 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
 from dlm.common.errors import InputError, list_names, unknown_name
 from dlm.common.files import decode, read_bytes
+from dlm.common.from_r import plain_frame
 from dlm.io.tables import dates, names, numbers, workbooks
 from dlm.io.tables.request import Request
 from dlm.io.writing import FORMULA_STARTS
@@ -71,6 +74,18 @@ def read_grid(path: Path, request: Request) -> Grid:
     description = f"{used.removesuffix('-sig')} text separated by {_DELIMITERS[delimiter]}"
     lines = _split(text, delimiter)
     return Grid(_collect(_mend_tabs(lines) if delimiter == "\t" else lines), delimiter, description)
+
+
+def grid_of(frame: pd.DataFrame) -> Grid:
+    """A data frame, whose index counts as a column if it has a name or may be the years."""
+    frame = plain_frame(frame)
+    has_years = any(names.meaning(str(heading)).role == "year" for heading in frame.columns)
+    is_dated = all(dates.plausible_year(str(label)) for label in frame.index)
+    if frame.index.name is not None or (is_dated and not has_years):
+        frame = frame.rename_axis(frame.index.name or "year").reset_index(allow_duplicates=True)
+    lines = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy()]
+    rows = _collect((n, list(map(_clean, cells))) for n, cells in enumerate(lines))
+    return Grid(rows, "", "a data frame")
 
 
 def _lines_naming(stock: str | None, path: Path) -> bytes:

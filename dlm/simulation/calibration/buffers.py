@@ -15,6 +15,7 @@ from dlm.common import pages
 from dlm.common.arrays import Floats
 from dlm.common.errors import InputError, list_names, unknown_name, warn
 from dlm.common.files import PathLike
+from dlm.common.from_r import accepts_r
 from dlm.common.records import Integer, NonNegative, Number, Record
 from dlm.results.provenance import provenance
 from dlm.simulation.calibration.buffer_search import POOLED, BufferSearch
@@ -98,6 +99,7 @@ class Calibration:
         return "\n".join([*lines, *(f"Warning: {message}" for message in self.warnings)])
 
 
+@accepts_r
 def calibrate(
     experiment: Experiment,
     folder: PathLike | None = None,

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from dlm.common.errors import InputError, list_names, located, quietly, warn
 from dlm.common.files import PathLike
+from dlm.common.from_r import accepts_r
 from dlm.common.progress import progress_bar
 from dlm.common.records import CHECKED_BY_OWNER, Count, Integer, Record, as_json, to_plain
 from dlm.results.provenance import own_version
@@ -98,6 +99,7 @@ class Experiment(Record):
         scenario: Scenario = next(iter(self.scenarios.values()))
         return scenario.operating_model.first_year
 
+    @accepts_r
     def run(
         self,
         folder: PathLike | None = None,

@@ -1,0 +1,1 @@
+"""The assessment file as a form."""
