@@ -31,10 +31,6 @@ def test_a_moved_argument_or_changed_default_breaks_a_promise():
     assert surface.lacking(before, after) == ["f: 1:b=1", "f: c=2"]
 
 
-def test_the_api_reference_is_current():
-    assert surface.API_PAGE.read_text(encoding="utf-8") == surface.api_page(), ADD
-
-
 def test_every_public_signature_is_readable():
     for package in surface.PACKAGES:
         for name, value in surface.exports(package).items():

@@ -22,7 +22,7 @@ LIFE = LifeHistory(
     young_age=2,
     length_bins=tuple(range(6, 98, 2)),
 )
-CATCH = {year: min(25 * 1.2 ** (year - 1), 1000) for year in range(1, 51)}
+CATCH = dict.fromkeys(range(1, 51), 500)
 
 
 def curve(peak: float = 45, plateau: float = 6) -> dict[str, object]:

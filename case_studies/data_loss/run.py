@@ -13,9 +13,11 @@ from study import Study, main
 
 from dlm.simulation import Experiment, Simulation, summarise
 
-REPLICATES = 60
+REPLICATES = 100
 LEVELS = {"median": 0.5, "5%": 0.05, "95%": 0.95}
 TARGET = 0.4
+#: The author's arrays start with 70 unfished years, and then have the 50 of the history.
+EARLIER_YEARS = 70 + 50
 
 
 def rebuilding(result: Simulation) -> dict[str, xr.DataArray]:
@@ -26,11 +28,14 @@ def rebuilding(result: Simulation) -> dict[str, xr.DataArray]:
     found_rebuilt = (managed["assessment"] == 1) & (managed["estimated_depletion"] >= TARGET)
     estimated = elapsed.where(found_rebuilt).min("year")
     during = elapsed < estimated.fillna(np.inf)
-    catch = managed["catch"].where(during)
+    catch, ended = managed["catch"].where(during), estimated.fillna(YEARS + 1)
     return {
         "estimated years": estimated,
         "true years": elapsed.where(managed["depletion"] >= TARGET).min("year"),
-        "catch while rebuilding": catch.mean("year"),
+        # The paper's divisor is the position of the last year in those arrays (see README.md).
+        "catch while rebuilding": managed["catch"].where(elapsed <= ended).sum("year")
+        / (EARLIER_YEARS - 1 + ended),
+        "catch a year while rebuilding": catch.mean("year"),
         # Equation 1.10 leaves out the fall from the last year of the history.
         "AAV while rebuilding": 100
         * abs(catch.diff("year")).sum("year")

@@ -36,8 +36,8 @@ SAMPLES = {
     "fishery2": ((30, 15), (9, 4)),
     "survey": ((50, 50), (15, 15)),
 }
-#: Leaves the stocks on both sides of the target of 0.25, as section 4.2.2 describes.
-HIGHEST_F = 0.5
+#: Reached in year 26, and then held.
+HIGHEST_F = 0.4
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def operating_model(case: Case) -> OperatingModel:
         steepness=case.steepness,
         recruitment={"log_sd": case.recruitment_sd, "autocorrelation": case.autocorrelation},
         f={
-            name: {1: s * HIGHEST_F / 25, 25: s * HIGHEST_F, 50: s * HIGHEST_F}
+            name: {1: s * HIGHEST_F / 26, 26: s * HIGHEST_F, 50: s * HIGHEST_F}
             for name, s in shares.items()
         },
         allocation=shares,

@@ -163,6 +163,7 @@ class Policy(Record):
     def _changed(self, choices: Mapping[str, Any]) -> Policy:
         """With some settings replaced. A buffer and the risk settings displace each other."""
         current = {f.name: getattr(self, f.name) for f in fields(self)}
+        choices = self._without_na(choices)
         if set(RISK_SETTINGS) & choices.keys():
             current["buffer"] = None
         elif choices.get("buffer") is not None:

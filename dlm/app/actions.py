@@ -121,6 +121,12 @@ def answer(bench: Workbench, line: str) -> None:
 
 
 @_action
+def use_again(bench: Workbench, slot: str, key: str) -> None:
+    if (value := data_files.earlier_options(bench.draft, slot).get(key)) is not None:
+        bench.draft = bench.draft.with_value(f"data.{key}", value)
+
+
+@_action
 def forget(bench: Workbench, key: str) -> None:
     bench.draft = bench.draft.with_value(f"data.{key}", None)
 
@@ -144,7 +150,7 @@ def open_example(bench: Workbench, agreed: str = "") -> None:
 
 
 def _may_leave(bench: Workbench, action: str, values: Mapping[str, str], agreed: str) -> bool:
-    if bench.is_unsaved and not agreed:
+    if bench.has_work and not agreed:
         asked = "The present settings are not saved. Discard them?"
         bench.question = Question(asked, "Discard", action, {**values, "agreed": "yes"})
     return bench.question is None
@@ -250,6 +256,9 @@ def evaluate(bench: Workbench, replicates: str) -> None:
     if bench.evaluations.worker.job:
         raise InputError("An evaluation is under way. Stop it first.")
     fingerprint = _complete(bench)
+    if earlier := bench.evaluations.earlier(fingerprint, count):
+        bench.evaluations.resume(earlier)
+        return
     if bench.is_unsaved or not bench.folder.digest_of(bench.file):
         stem = Path(bench.file or ASSESSMENT_FILE).stem
         save(bench, bench.folder.add(stem, ".toml", bench.draft.text.encode()))

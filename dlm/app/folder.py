@@ -17,6 +17,8 @@ OWN_FOLDER = ".workbench"
 DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 _MOST_LISTED, _LONGEST_STEM = 200, 60
 _NOT_IN_NAMES = re.compile(r'[\x00-\x1f\x7f<>:"/\\|?*~\ud800-\udfff]')
+#: Hidden files, a spreadsheet's lock files, and names that are not valid text.
+_UNLISTED = re.compile(r"(^|/)[.~]|[\ud800-\udfff]")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
 
 
@@ -55,13 +57,15 @@ class Folder:
 
     def _listed(self, suffixes: tuple[str, ...], *patterns: str) -> list[str]:
         paths = (path for pattern in patterns for path in self.root.glob(pattern))
-        names = (
-            path.relative_to(self.root).as_posix()
-            for path in paths
-            if path.suffix.lower() in suffixes and path.resolve().is_relative_to(self.root)
-        )
-        shown = (name for name in names if not re.search(r"(^|/)[.~]", name))
+        names = (p.relative_to(self.root).as_posix() for p in paths if p.suffix.lower() in suffixes)
+        shown = (name for name in names if not _UNLISTED.search(name) and self._holds(name))
         return sorted(itertools.islice(shown, _MOST_LISTED), key=lambda n: ("/" in n, n.lower()))
+
+    def _holds(self, name: str) -> bool:
+        try:
+            return self.path(name).is_file()
+        except (InputError, OSError):
+            return False
 
     def add_data(self, name: str, content: bytes) -> str:
         """Store a data file under a name like its own, and return that name."""

@@ -63,6 +63,12 @@ class Workbench:
         return self.draft.text != self.saved_text
 
     @property
+    def has_work(self) -> bool:
+        """Whether opening a file would lose anything, counting text that is not yet in use."""
+        held = (text for name, text in self.typed.items() if name.startswith(("text", "cells")))
+        return self.is_unsaved or any(held)
+
+    @property
     def review(self) -> Review:
         """Of the draft, and of its data as they now are on disk."""
         known, fingerprint = self._review, fingerprint_of(self.draft, self.folder)
@@ -86,10 +92,17 @@ class Workbench:
 
     def follow_file(self) -> None:
         """Take up changes that another program made, unless the draft has some of its own."""
-        if self.file and not self.is_unsaved:
+        if self.file and not self.has_work:
             with suppress(InputError):
                 if self.folder.text_of(self.file) != self.saved_text:
                     self.open(self.file)
+
+    def notice_changes(self) -> None:
+        """Have the pages drawn again if another program has changed a file."""
+        known = self._review
+        self.follow_file()
+        if known is not None and self.review is not known[1]:
+            self.changed()
 
     def store(self) -> None:
         """So that the draft outlasts the program."""

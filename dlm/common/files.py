@@ -92,6 +92,11 @@ def _literal_path(match: re.Match[str]) -> str:
     return match[0] if doubled else match[1] + match[2].replace("\\", "/")
 
 
+def with_plain_paths(text: str) -> str:
+    """TOML text with slashes in any path that had single backslashes."""
+    return _WINDOWS_PATH.sub(_literal_path, text)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, also as Windows editors save it."""
     return parse_toml(decode(read_bytes(path))[0])
@@ -100,7 +105,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 def parse_toml(text: str) -> dict[str, Any]:
     """The tables of TOML text, whose paths may have single backslashes."""
     try:
-        return tomllib.loads(_WINDOWS_PATH.sub(_literal_path, text))
+        return tomllib.loads(with_plain_paths(text))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"is not valid TOML: {error}. Text needs straight quotes, and decimals a point."

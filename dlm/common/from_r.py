@@ -41,7 +41,7 @@ def is_na(value: object, hint: object = "") -> bool:
     if not is_inside_r():
         return False
     if isinstance(value, bool):
-        return value and "bool" not in str(hint)
+        return value and "bool" not in str(hint).lower()
     if isinstance(value, float):
         return math.isnan(value)
     return isinstance(value, int | str) and value in (NA_INTEGER, "NA")
@@ -82,7 +82,7 @@ def plain_frame(frame: Any) -> Any:
 
     def plain(column: Any) -> Any:
         # A column of nothing but NA arrives as all True or all False, by reticulate's version.
-        if column.dtype.kind == "b" and column.nunique() == 1:
+        if column.dtype.kind == "b" and column.nunique() == 1 and is_inside_r():
             return column * math.nan
         if column.dtype.kind == "i":
             return column.mask(column == NA_INTEGER)

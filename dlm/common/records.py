@@ -64,11 +64,29 @@ class Record:
     def _default_each_na(self) -> None:
         """In R, NA says that a setting is not given."""
         for field in dataclasses.fields(self) if is_inside_r() else ():
-            if field.init and is_na(getattr(self, field.name), field.type):
+            if field.init and self._is_na(field.name, getattr(self, field.name)):
                 if is_required(field):
                     raise InputError(f"{field.name} is NA. Give it a value.")
                 factory_fn: Any = field.default_factory
                 self._set(field.name, factory_fn() if callable(factory_fn) else field.default)
+
+    @classmethod
+    def _is_na(cls, name: str, value: object) -> bool:
+        """True and NaN stand for NA only in a field that cannot hold them."""
+        if not is_na(value):
+            return False
+        adapter = _field_adapters(typing.cast(Any, cls)).get(name)
+        if adapter is not None and isinstance(value, bool | float):
+            with suppress(pydantic.ValidationError):
+                adapter.validate_python(value)
+                return False
+        return True
+
+    @classmethod
+    def _without_na(cls, table: Mapping[str, Any]) -> dict[str, Any]:
+        """For changes to other settings than the defaults, which an NA must leave alone."""
+        known = {field.name for field in dataclasses.fields(cls)}
+        return {k: v for k, v in table.items() if k not in known or not cls._is_na(k, v)}
 
     def _check(self) -> None:
         """Raise `InputError` if the fields do not fit together."""

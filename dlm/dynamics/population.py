@@ -78,7 +78,9 @@ def worked_out(item: Item | Callable[[], Item]) -> Item:
 
 
 class Gradient(NamedTuple):
-    """One draw of a population as numba functions of a vector x. See docs/architecture.md.
+    """One draw of a population as numba functions of a vector x.
+
+    See docs/reference/architecture.md.
 
     `forward(x, data, y)` fills the outputs y and returns a record of its work.
     `backward(x, data, y, record, y_bar, x_bar)` adds the gradient of y_bar · y to x_bar.

@@ -30,7 +30,7 @@ class Model(Definition):
     Wherever a prior is expected, give a distribution from `dlm.priors`, a number to fix the
     value, a library name, or an interval such as "90% between 0.2 and 0.6".
 
-    To add a method, subclass this and write `population`. docs/own-method.md has an example.
+    To add a method, subclass this and write `population`. See docs/how-to/tools/own-method.md.
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ class Model(Definition):
         if retired := sorted(_RETIRED & vars(cls).keys()):
             raise InputError(
                 f"{cls.__name__} defines {retired[0]}, which nothing calls. Put its equations in "
-                "population, as docs/own-method.md shows."
+                "population, as docs/how-to/tools/own-method.md shows."
             )
         if not hasattr(cls, "method"):
             cls.method = cls.__name__.lower()

@@ -100,6 +100,7 @@ def assess(
         "depletion": depletion, "starting_depletion": starting_depletion,
     }  # fmt: skip
     given = {name: value for name, value in given.items() if value is not None}
+    settings = FitOptions._without_na(CatchLength._without_na(settings))
     of_fit = {"progress", *(field.name for field in dataclasses.fields(FitOptions))}
     options = FIT_OPTIONS | {name: settings.pop(name) for name in of_fit & settings.keys()}
     model, choices = recommend(stock, policy, given | settings)

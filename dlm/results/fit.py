@@ -164,7 +164,7 @@ class Fit:
         }
         policy = self.policy._changed(shared)
         check_policy(policy, outlook.first_year, outlook.fleets)
-        settings = (policy.rebuilding or Rebuilding())._changed(choices)
+        settings = (policy.rebuilding or Rebuilding())._changed(Rebuilding._without_na(choices))
         if settings.overfished is None and (
             settings.relative_to != "b0" or not policy._overfished_below
         ):

@@ -1,4 +1,4 @@
-"""The saved form of a fit: NetCDF groups, with settings as JSON. docs/formats.md describes it.
+"""The saved form of a fit: NetCDF groups, with settings as JSON. See docs/reference/files.md.
 
 Nothing in the file is code or a pickle, so reading one executes nothing.
 """

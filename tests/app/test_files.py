@@ -1,5 +1,6 @@
 """Data files, their columns and questions; saving; and the bounds of the folder."""
 
+import dataclasses
 import io
 import shutil
 from pathlib import Path
@@ -8,7 +9,10 @@ import pandas as pd
 import pytest
 
 from dlm.app.editing import data_files
+from dlm.app.running import tasks
 from dlm.cli.starter import EXAMPLES
+from dlm.common.errors import InputError
+from dlm.io.data_options import DataFiles
 
 CATCH = b"year,trawl,hook\n2001,10,3\n2002,14,2\n2003,9,6\n2004,12,1\n"
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -37,8 +41,37 @@ def test_a_role_can_be_changed_and_goes_with_its_file(bench):
     assert (columns(bench)["hook"], total(bench)) == ("left out: as asked", 45)
     bench.do("paste", slot="catch", cells=CATCH.decode().replace(",", "\t"))
     assert total(bench) == 57
+    assert "Use again: Leave out ‘hook’" in bench.page("data")
+    bench.do("use_again", slot="catch", key="catch_columns")
+    assert total(bench) == 45
+    bench.do("forget", key="catch_columns")
     bench.do("use_file", slot="catch", value="a.csv")
     assert total(bench) == 45
+
+
+def test_every_option_of_the_reader_belongs_to_a_file(bench):
+    keys = {field.name for field in dataclasses.fields(DataFiles)} - {
+        "name",
+        "units",
+        *data_files.SLOTS,
+    }
+    draft = bench.draft.with_value("data", dict.fromkeys(keys, 1))
+    assert keys == {key for slot in data_files.SLOTS for key in data_files.options_of(draft, slot)}
+
+
+def test_a_fit_refuses_data_that_changed_after_it_was_ordered(example, home):
+    order = (example.folder, example.draft.text, example.review.fingerprint, home / "out", [])
+    with (home / "example-catch.csv").open("a") as stream:
+        stream.write("2025,1,1\n")
+    with pytest.raises(InputError, match="A file changed"):
+        next(tasks.fit(*order))
+
+
+def test_odd_files_do_not_break_the_list(bench, home):
+    (home / "loop.csv").symlink_to("loop.csv")
+    (home / "p\udceache.csv").touch()
+    (home / "plain.csv").touch()
+    assert bench.folder.data_files() == ["plain.csv"]
 
 
 def test_a_question_of_the_reader_has_answers_to_choose_and_undo(bench):
@@ -129,6 +162,8 @@ def test_unsaved_settings_are_not_discarded_unasked(example):
     assert example.draft == before
     assert example.do("open_file", **example.question.values)
     assert example.draft.get("data.catch") is None
+    example.do("hold", field="text", value="my edits")
+    assert not example.do("open_file")
 
 
 def test_a_draft_outlasts_the_program(example, start):
@@ -152,7 +187,9 @@ def test_changes_made_elsewhere_are_noticed(example, home):
     before, file = example.review.fingerprint, home / "assessment.toml"
     with (home / "example-catch.csv").open("a") as stream:
         stream.write("2025,1,1\n")
-    assert example.review.fingerprint != before
+    version = example.version
+    example.notice_changes()
+    assert (example.review.fingerprint != before, example.version) == (True, version + 1)
     assert example.review.assessment.model.ofl_year == 2026
     file.write_text(file.read_text().replace("p_star = 0.40", "p_star = 0.25"))
     example.enter({"data.name": "Mine"})

@@ -75,7 +75,8 @@ def test_an_ordinary_file_opens_whole_and_survives_every_other_method(home, star
 
 
 def test_comments_and_settings_that_the_form_lacks_are_kept(example):
-    example.do("rewrite", text=example.draft.text + "years = 3  # mine\n")
+    text = example.draft.text.replace('"example-catch', '".\\example-catch')
+    example.do("rewrite", text=text + "years = 3  # mine\n")
     example.enter({"advice.p_star": "0,3", "priors.M:max_age": "40"})
     assert "years = 3  # mine" in example.draft.text
     assert "# natural mortality, from the oldest age seen" in example.draft.text

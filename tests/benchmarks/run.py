@@ -1,6 +1,6 @@
 """Speed and memory: python tests/benchmarks/run.py [SECTION ...]
 
-docs/performance.md explains each figure. The data come from DLM_REFERENCE_DIR.
+docs/explanation/performance.md explains each figure. The data come from DLM_REFERENCE_DIR.
 """
 
 import json
@@ -190,9 +190,32 @@ def evaluation():
     show("dlm evaluate, the example at 200 replicates", whole.wall / 60, "min", 15)
 
 
+def workbench():
+    """From moving a prior's slider to the new advice and its figures, as the browser sees it."""
+    from support.workbench import chromium, serving, visiting
+
+    drawn = "run => document.querySelector('#results')?.dataset.run == run && "
+    drawn += "[...document.images].every(image => image.complete)"
+    with tempfile.TemporaryDirectory() as folder:
+        python("-m", "dlm", "init", "xdbsra", folder)
+        with serving(folder) as address, chromium() as browser, visiting(browser, address) as page:
+            page.get_by_role("link", name="Advice").click()
+            page.get_by_role("button", name="Fit", exact=True).click()
+            page.get_by_role("link", name="Open the report").wait_for()
+            seconds = []
+            for run in range(2, 12):
+                start = time.perf_counter()
+                page.get_by_label("Depletion: To, as a slider").fill(f"{0.3 + 0.02 * run:.2g}")
+                page.wait_for_function(drawn, arg=run)
+                seconds.append(time.perf_counter() - start)
+                time.sleep(2)  # as a user would look, while the diagnostics start
+    show("Workbench, a changed prior of XDB-SRA: median", np.median(seconds), "s", 1)
+    show("  the slowest of 10", max(seconds), "s")
+
+
 SECTIONS = {
     section.__name__: section
-    for section in (draws, limits, fits, refits, commands, nuts, scaling, evaluation)
+    for section in (draws, limits, fits, refits, commands, nuts, scaling, evaluation, workbench)
 }
 
 if __name__ == "__main__":

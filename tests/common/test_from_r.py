@@ -26,7 +26,7 @@ def test_factors_and_doubles_do_in_a_data_frame(make_fn):
     catch = CATCH.melt("year", var_name="fleet", value_name="catch")
     catch["fleet"] = pd.Categorical(catch["fleet"], [*catch["fleet"].unique(), "unused"])
     catch["year"] = catch["year"].astype(str).astype("category")
-    index = INDEX.astype({"year": float, "index": "category"}).assign(timing=True)  # all NA
+    index = INDEX.astype({"year": float, "index": "category"})
     same(make_fn(catch, index), dlm.read_stock(EXAMPLES / "catch.csv", EXAMPLES / "index.csv"))
 
 
@@ -82,6 +82,10 @@ model <- dlm$XDBSRA(
 )
 fit <- model$fit(seed = 1, draws = 1000, engine = NA, threads = 2)
 advice <- fit$advice(group = "rockfish", years = 3, fixed_catch = list("2025" = 100), category = NA)
+recommended <- dlm$assess(
+  dlm$Stock(catch), M = 0.1, age_at_maturity = 6, group = "rockfish", recruitment_sd = NA,
+  depletion = "90% between 0.1 and 0.3", draws = 400, precision = 0.1, seed = 1
+)
 frames <- list(
   fit$summary(), fit$draws(), advice, fit$timeseries(), fit$decision_table(years = 1),
   dlm$diagnostics$retrospective(fit, peels = 2)$table, stock$index, stock$catch
@@ -91,6 +95,9 @@ stopifnot(
   is.character(fit$timeseries()$quantity), is.logical(advice$fixed), is.na(advice$abc[1]),
   identical(rownames(advice), c("2025", "2026", "2027")), nrow(fit$draws()) == 1000,
   stock$name == "",
+  dlm$advice$Regime(name = "A", ofl_follows_rule = TRUE, control_rule = "40-10")$ofl_follows_rule,
+  "recruitment_sd" %in% rownames(recommended$summary()),
+  identical(recommended$advice(group = NA, years = 1)$acl, recommended$advice(years = 1)$acl),
   identical(unlist(dlm$read_stock(catch, index, fleets = "commercial")$fleets), "commercial"),
   grepl("M is NA", refusal(dlm$DCAC(stock, M = NA, fmsy_m = 1, bmsy_b0 = 0.4, depletion = 0.4))),
   grepl("missing M", refusal(dlm$assess(stock, M = NULL, age_at_maturity = 6, depletion = NA))),

@@ -1,13 +1,18 @@
-"""The figures of the README and the manual: python tests/studies/figures.py DIR [FOLDER]
+"""The figures of the README and the manual: python tests/studies/figures.py [FOLDER]
 
-DIR holds the outside data of docs/validation.md. With a FOLDER for its progress, the evaluation is
-drawn too, which takes 20 minutes.
+They are those that no example draws. With a FOLDER for its progress, the evaluation is drawn too,
+which takes 20 minutes.
 """
 
 import sys
+import tempfile
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from playwright.sync_api import expect
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from support.workbench import chromium, enter, serving, visiting
 
 import dlm
 from dlm import report
@@ -17,14 +22,39 @@ from dlm.report.evaluation_figures import draw_comparison
 FIGURES = Path(__file__).parents[2] / "docs" / "figures"
 
 
-def china_rockfish(reference):
-    fit = dlm.read_assessment(reference / "posteriors" / "china_xdbsra.toml").fit()
-    figure = Figure(figsize=(12, 3.2), layout="constrained")
-    left, middle, right = figure.subplots(1, 3)
-    report.plot_trajectory(fit, ax=left)
-    report.plot_parameter(fit, ax=middle)
-    report.plot_advice(fit, ax=right, group="rockfish")
-    figure.savefig(FIGURES / "china_rockfish.png", dpi=80)
+def workbench():
+    """The steps of the tutorial."""
+
+    def photograph(name, height=640):
+        page.set_viewport_size({"width": 1280, "height": height})
+        page.wait_for_timeout(7000)  # for any notice to fade
+        page.screenshot(path=FIGURES / f"{name}.png")
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serving(folder) as address,
+        chromium() as browser,
+        visiting(browser, address) as page,
+    ):
+        page.get_by_role("button", name="Try an example").click()
+        expect(page.get_by_alt_text("Catch by year.")).to_be_visible()
+        photograph("workbench-data")
+        page.get_by_role("link", name="Next").click()
+        photograph("workbench-priors", 1060)
+        page.get_by_role("button", name="Fit, and see").click()
+        expect(page.get_by_role("link", name="Open the report")).to_be_visible()
+        enter(page, "A name for this run", "Base")
+        page.get_by_role("button", name="Keep this run").click()
+        photograph("workbench", 600)
+        page.get_by_label("Fit again after each change").uncheck()
+        page.get_by_label("Depletion: how it is stated").select_option("range")
+        enter(page, "From", "0.1")
+        enter(page, "To", "0.3")
+        page.get_by_role("button", name="Fit again").click()
+        expect(page.locator("#results")).to_have_attribute("data-run", "2")
+        expect(page.get_by_role("link", name="Open the report")).to_be_visible()
+        page.get_by_role("link", name="Compare").click()
+        photograph("workbench-compare", 860)
 
 
 def rebuilding():
@@ -44,7 +74,7 @@ def evaluation(folder):
 
 
 if __name__ == "__main__":
-    china_rockfish(Path(sys.argv[1]))
+    workbench()
     rebuilding()
-    for folder in sys.argv[2:]:
+    for folder in sys.argv[1:]:
         evaluation(folder)

@@ -6,7 +6,7 @@ from pathlib import Path
 from dlm.priors import LogNormal
 from support import stocks
 
-PAGE = (Path(__file__).parents[2] / "docs/own-method.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/tools/own-method.md").read_text(encoding="utf-8")
 SOURCE = re.search(r"^```python\n(.*?)^```", PAGE, re.S | re.M)[1]
 exec(SOURCE)
 Schaefer = globals()["Schaefer"]

@@ -1,4 +1,4 @@
-"""What users may rely on. To record additions and rewrite docs/api.md: python -m support.surface
+"""What users may rely on. To record additions: python -m support.surface
 
 Run that in tests/. It never removes a promise from the fixture.
 """
@@ -24,7 +24,7 @@ from dlm.stock.life_history import Fecundity, Males
 from support.commands import run
 
 ROOT = Path(__file__).parents[2]
-PROMISES, API_PAGE = ROOT / "tests/fixtures/public_surface.json", ROOT / "docs/api.md"
+PROMISES = ROOT / "tests/fixtures/public_surface.json"
 PACKAGES = (
     "",
     ".priors",
@@ -45,15 +45,6 @@ RECEIVED = {
 OPTIONS = {"read_stock": DataFiles, "calibrate": CalibrationOptions}
 #: Settings that are only ever written as a dict or a table.
 TABLES = {"male": Males, "fecundity": Fecundity, "blocks": Block, "[library]": LibraryTable}
-INTRODUCTION = """# API reference
-
-Every public name, with its arguments and first sentence. `help(name)` gives the rest, with units
-and sources. Later releases keep all of these working, as they do [commands and files](formats.md).
-Any other name is private, as is the constructor of a class shown without arguments.
-
-Wherever a class of settings is expected, a dict of its arguments will do. Every model has the
-members of `Model`, and every prior those of `Prior`.
-"""
 
 
 def exports(package):
@@ -167,34 +158,6 @@ def of_results(folder):
     return found
 
 
-def summary(value):
-    return " ".join((inspect.getdoc(value) or "").split("\n\n")[0].split())
-
-
-def entry(name, value):
-    is_described = inspect.isclass(value) or is_function(value)
-    call = f"({', '.join(arguments(value))})" if has_arguments(name, value) else ""
-    return f"`{name}{call}` {summary(value if is_described else type(value))}".strip()
-
-
-def api_page():
-    lines = [INTRODUCTION]
-    for package in PACKAGES:
-        lines.append(f"## dlm{package}\n")
-        for name, value in sorted(exports(package).items(), key=lambda item: item[0].lower()):
-            lines.append(f"- {entry(name, value)}")
-            if not inspect.isclass(value):
-                continue
-            own = members(value, inherited=False)
-            given = field_names(value) if issubclass(value, Record) else set()
-            methods = {n: member for n, member in own.items() if is_function(member)}
-            if attributes := [f"`{n}`" for n in own if n not in methods and n not in given]:
-                lines.append(f"  - Has {', '.join(attributes)}.")
-            lines += [f"  - {entry(n, method)}" for n, method in methods.items() if method.__doc__]
-        lines.append("")
-    return "\n".join(lines)
-
-
 def promised():
     return json.loads(PROMISES.read_text(encoding="utf-8"))
 
@@ -224,4 +187,3 @@ if __name__ == "__main__":
         ]
         parts.append(f'"{part}": {{\n' + ",\n".join(rows) + "\n}")
     PROMISES.write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8")
-    API_PAGE.write_text(api_page(), encoding="utf-8")

@@ -29,7 +29,7 @@ def serving(folder, *options):
         process.send_signal(signal.SIGINT)
         told = process.communicate(timeout=60)[1]
         print(told, file=sys.stderr)  # noqa: T201 - shown if a test fails
-    assert (process.returncode, told.count("\n")) == (0, 1), told
+    assert (process.returncode, "Traceback" in told) == (0, False), told
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dlm.app.editing.draft import Draft, written
+from dlm.app.editing.draft import Draft, value_of, written
 from dlm.app.folder import Folder
 from dlm.common.errors import LINE_TO_ADD, InputError, list_names, unknown_name
 from dlm.common.files import parse_toml
@@ -54,7 +54,8 @@ ROLE_WORDS = {
 _OPTIONS = {
     "catch": ("stock", "years", "fleets", "fill_gaps", "decimal", "encoding"),
     "index": ("indices", "timing", "error_type", "confidence", "detection_limit"),
-    "lengths": ("length_bin_width", "length_bin_labels", "surveys"),
+    "lengths": ("length_bin_width", "length_bin_labels", "lengths_sample_size", "surveys"),
+    "ages": ("ages_sample_size",),
 }
 _ANSWERS: dict[tuple[str, object], str] = {
     ("fill_gaps", "zero"): "Take missing catches as zero",
@@ -75,6 +76,7 @@ _STARTS = {
     "indices": "Use only",
     "stock": "The stock is",
     "units": "The units are",
+    "errors": "Take the errors from",
     "sheet": "Read the sheet",
     "source": "The samples are from",
     "surveys": "Surveys with no index:",
@@ -115,14 +117,31 @@ def with_file(draft: Draft, slot: str, name: str | None) -> Draft:
     check_slot(slot)
     if name == (before := draft.get(f"data.{slot}")):
         return draft
-    for key in options_of(draft, slot):
+    errors = ["index_errors", *options_of(draft, "index_errors")] * (slot == "index")
+    for key in (*options_of(draft, slot), *errors):
         draft = draft.set_aside(f"data.{key}", f":{slot}:{before}")
-    if slot == "index":
-        draft = with_file(draft, "index_errors", None)
-    for place, _, label in (own.partition(":") for own in draft.aside):
-        if label == f"{slot}:{name}":
-            draft = draft.taken_back(place, f":{label}")
+    for key in _set_aside(draft, slot, name):
+        draft = draft.taken_back(f"data.{key}", f":{slot}:{name}")
+    if before is not None:
+        draft = draft.with_form(f"data.{slot}", str(before))
     return draft.with_value(f"data.{slot}", name)
+
+
+def _set_aside(draft: Draft, slot: str, name: str | None) -> dict[str, Any]:
+    ending = f":{slot}:{name}"
+    return {
+        label.removeprefix("data.").removesuffix(ending): value_of(text)
+        for label, text in draft.aside.items()
+        if label.endswith(ending)
+    }
+
+
+def earlier_options(draft: Draft, slot: str) -> dict[str, Any]:
+    """Those of the file that this one replaced, which may be wanted for it too."""
+    if draft.get(f"data.{slot}") is None or f"data.{slot}" not in draft.forms:
+        return {}
+    earlier = _set_aside(draft, slot, draft.forms[f"data.{slot}"])
+    return {key: value for key, value in earlier.items() if draft.get(f"data.{key}") is None}
 
 
 def with_role(draft: Draft, slot: str, heading: str, role: str) -> Draft:

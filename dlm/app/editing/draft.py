@@ -13,7 +13,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from dlm.common.files import parse_toml
+from dlm.common.files import parse_toml, with_plain_paths
 from dlm.io.writing import inline, toml_section
 
 NEW_TEXT = """[data]
@@ -65,7 +65,7 @@ class Draft:
         keys, tables = place.split("."), copy.deepcopy(self.tables)
         _put(tables, keys, value, lambda _depth: {})
         with suppress(TOMLKitError, ValueError, TypeError):
-            document = tomlkit.parse(self.text)
+            document = tomlkit.parse(with_plain_paths(self.text))
             _put(document, keys, inline(value), _new_table)
             if parse_toml(text := tomlkit.dumps(document)) == tables:
                 return replace(self, text=text)

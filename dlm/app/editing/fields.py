@@ -158,8 +158,11 @@ def biology_fields(draft: Draft) -> list[Field]:
 
 
 def model_fields(draft: Draft) -> list[Field]:
-    known, is_auto = _places(draft), method_of(draft) == AUTO
-    return [f for f in _OF_MODEL if f.place in known and not (is_auto and f.is_needed)]
+    own = [field for field in _OF_MODEL if field.place in _places(draft)]
+    if method_of(draft) != AUTO:
+        return own
+    given = (field for field in own if not field.is_needed or draft.get(field.place) is not None)
+    return [dataclasses.replace(field, is_needed=False) for field in given]
 
 
 def all_fields(draft: Draft) -> dict[str, Field]:
@@ -223,12 +226,13 @@ def _places(draft: Draft) -> set[str]:
     """Those of `[model]` and `[priors]` that the method has."""
     kind = class_of(draft)
     names = {field.name for field in dataclasses.fields(kind)}
-    priors = {field.name for field in prior_fields(kind)}
+    priors, own = {field.name for field in prior_fields(kind)}, set[str]()
     if method_of(draft) == AUTO:
         has_lengths = draft.get("data.lengths") is not None
         names = {*arguments_for(CatchLength if has_lengths else XSSS)}
         priors.add("initial_recruitment")
-    return {f"{'priors' if name in priors else 'model'}.{name}" for name in names}
+        own = {"model.recruitment_sd"} if has_lengths else own
+    return own | {f"{'priors' if name in priors else 'model'}.{name}" for name in names}
 
 
 def needs_prior(draft: Draft, field: dataclasses.Field[object]) -> bool:

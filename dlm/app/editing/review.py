@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
+import dlm
 from dlm.app.editing import fields
 from dlm.app.editing.data_files import SLOTS, also_holds_index
 from dlm.app.editing.draft import Draft, number_of
@@ -49,13 +50,14 @@ class Review:
 
 
 def fingerprint_of(draft: Draft, folder: Folder) -> str:
-    """Of the settings, and of the content of the files that they name."""
+    """Of the settings, the content of the files that they name, and the release of dlm."""
     names = [name for slot in SLOTS if isinstance(name := draft.get(f"data.{slot}"), str)]
     given = draft.get("library.folders")
     for name in given if isinstance(given, list) else ():
         with suppress(InputError):
             names += sorted(f"{name}/{own.name}" for own in folder.path(str(name)).glob("*.toml"))
-    content = json.dumps([draft.tables, *map(folder.digest_of, names)], sort_keys=True, default=str)
+    parts = [dlm.__version__, draft.tables, *map(folder.digest_of, names)]
+    content = json.dumps(parts, sort_keys=True, default=str)
     return hashlib.sha256(content.encode()).hexdigest()
 
 

@@ -21,7 +21,8 @@ _RECORD = "evaluations.json"
 class Started:
     fingerprint: str
     replicates: int
-    #: Of the assessment file.
+    #: The assessment file's name, and the digest of its content.
+    file: str
     digest: str
     #: The folder of the results.
     out: str
@@ -41,12 +42,21 @@ class Evaluations:
     def latest(self) -> Started | None:
         return self._all[-1] if self._all else None
 
+    def earlier(self, fingerprint: str, replicates: object) -> Started | None:
+        """The one with these settings, if its file and its folder are as it left them."""
+        for started in reversed(self._all):
+            is_alike = (started.fingerprint, started.replicates) == (fingerprint, replicates)
+            is_whole = is_alike and (self._folder.root / started.out).is_dir()
+            if is_whole and self._folder.digest_of(started.file) == started.digest:
+                return started
+        return None
+
     def start(self, fingerprint: str, replicates: int, file: str) -> None:
-        """Or resume, if this very file has been started before. A finished one is only shown."""
-        wanted = (fingerprint, replicates, self._folder.digest_of(file))
-        same = (s for s in self._all if (s.fingerprint, s.replicates, s.digest) == wanted)
-        if (started := next(same, None)) is None or not self._folder.path(started.out).is_dir():
-            started = Started(*wanted, self._folder.unused(f"{Path(file).stem}-evaluation"))
+        out = self._folder.unused(f"{Path(file).stem}-evaluation")
+        self.resume(Started(fingerprint, replicates, file, self._folder.digest_of(file), out))
+
+    def resume(self, started: Started) -> None:
+        """One that is finished is only shown."""
         self._all = [*(other for other in self._all if other.out != started.out), started]
         started.error = ""
         self._store()
@@ -58,8 +68,9 @@ class Evaluations:
                 self._store()
 
         if not started.results:
-            job, out = Job(started, started.results.update, end), self._folder.path(started.out)
-            self.worker.start(job, tasks.evaluation, self._folder, file, out, replicates)
+            order = (started.file, started.fingerprint, started.out, started.replicates)
+            job = Job(started, started.results.update, end)
+            self.worker.start(job, tasks.evaluation, self._folder, *order)
 
     def _store(self) -> None:
         write_text(self._folder.own(_RECORD), json.dumps([asdict(s) for s in self._all]))

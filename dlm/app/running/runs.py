@@ -146,7 +146,8 @@ class Runs:
         job, last = Job(run, take, end), self.latest
         is_alike = last is not None and last.data["catch"] == run.data["catch"]
         earlier = last.results["depletion"] if last and is_alike else []
-        self.fitter.start(job, tasks.fit, self._folder, run.text, self.home(run), earlier)
+        order = (self._folder, run.text, run.fingerprint, self.home(run), earlier)
+        self.fitter.start(job, tasks.fit, *order)
         self.checker.warm()
 
     def check(self, run: Run) -> None:

@@ -8,7 +8,10 @@ from typing import Any
 from matplotlib.axes import Axes
 
 import dlm
+from dlm.app.editing.draft import Draft
+from dlm.app.editing.review import fingerprint_of
 from dlm.app.folder import Folder
+from dlm.common.errors import InputError
 from dlm.common.files import parse_toml
 from dlm.diagnostics import Diagnostic
 from dlm.io.assessment import assessment_from
@@ -21,11 +24,12 @@ from dlm.simulation.measures.result import MANY_FAILURES
 
 
 def fit(
-    folder: Folder, text: str, out: Path, earlier: list[list[float]]
+    folder: Folder, text: str, fingerprint: str, out: Path, earlier: list[list[float]]
 ) -> Iterator[dict[str, Any]]:
     """The advice first, and then the files. `earlier` is the last run's depletion, if any."""
     with confined_to(folder.root):
         assessment = assessment_from(parse_toml(text), folder.root / ASSESSMENT_FILE)
+    _refuse_changes(folder, text, fingerprint)
     result = assessment.fit()
     advice, model = result.advice(), result.model
     section = fit_page.advice_section(result, advice)
@@ -67,10 +71,13 @@ def check(out: Path) -> Iterator[dict[str, Any]]:
     yield _plain({"checks": [fit_page.check_section(*item) for item in checks.items()]})
 
 
-def evaluation(folder: Folder, file: str, out: Path, replicates: int) -> Iterator[dict[str, Any]]:
+def evaluation(
+    folder: Folder, file: str, fingerprint: str, out: str, replicates: int
+) -> Iterator[dict[str, Any]]:
     """`dlm evaluate`, which resumes whatever `out` holds."""
+    _refuse_changes(folder, folder.text_of(file), fingerprint)
     with confined_to(folder.root):
-        result = evaluate(folder.path(file), out, replicates=replicates)
+        result = evaluate(folder.path(file), folder.path(out), replicates=replicates)
     yield _plain(
         {
             "answer": result.answer,
@@ -79,6 +86,12 @@ def evaluation(folder: Folder, file: str, out: Path, replicates: int) -> Iterato
             "picture": evaluation_page.comparison_picture(result),
         }
     )
+
+
+def _refuse_changes(folder: Folder, text: str, fingerprint: str) -> None:
+    """A task may start seconds after it was ordered, and its results go by that fingerprint."""
+    if fingerprint_of(Draft(text), folder) != fingerprint:
+        raise InputError("A file changed just as this began. Start it again.")
 
 
 def _plain(value: Any) -> Any:

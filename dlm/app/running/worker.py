@@ -130,9 +130,12 @@ def _work(orders: Any, news: Any, gives_way: bool) -> None:
         with suppress(EOFError, OSError):
             while True:
                 waiting.put(orders.recv())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # libraries complain of being interrupted
         _thread.interrupt_main()  # as Ctrl-C does, which a simulation takes as a clean stop
         waiting.put(None)
         time.sleep(_GRACE)
+        for child in multiprocessing.active_children():
+            child.terminate()
         os._exit(1)
 
     def send(kind: str, content: object) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from dlm.app import pictures
 from dlm.app.editing import data_files, fields
-from dlm.app.editing.draft import Draft
+from dlm.app.editing.draft import Draft, number_of
 from dlm.app.editing.prior_forms import FORMS, PriorEntry, prior_entries
 from dlm.app.editing.review import DATA, GENERAL, Review, blame
 from dlm.app.workbench import Workbench
@@ -35,9 +35,9 @@ def render(bench: Workbench, step: str, token: str) -> str:
     if error and fingerprint == found.fingerprint:
         place, message = blame(draft, error)
         problems[place] = message
-    context_fns = {"data": _data, "priors": _priors, "advice": _advice, "compare": _compare}
+    context_fns = dict(zip(STEPS, (_data, _priors, _advice, _compare, _evaluate), strict=True))
     with quietly():
-        own = context_fns[step](bench, found) if step in context_fns else {}
+        own = context_fns[step](bench, found)
     return (
         html.templates("dlm.app.web", "dlm.report")
         .get_template(f"{step}.html")
@@ -95,6 +95,10 @@ def _data(bench: Workbench, found: Review) -> dict[str, Any]:
                 "columns": data_files.columns_of(draft, slot, inspection, bench.folder),
                 "roles": {r: data_files.ROLE_WORDS.get(r, r) for r in ROLES.get(slot, ())},
                 "answers": {key: data_files.in_words(key, value) for key, value in options.items()},
+                "earlier": {
+                    key: data_files.in_words(key, value)
+                    for key, value in data_files.earlier_options(draft, slot).items()
+                },
                 "pictures": pictures.of_data(stock, slot) if stock else [],
             }
         )
@@ -173,3 +177,10 @@ def _compare(bench: Workbench, _found: Review) -> dict[str, Any]:
         "differences": [(label, values) for label, values in rows if len(set(values)) > 1],
         "pictures": pictures.of_runs(tuple(run.outline for run in runs)) if runs else [],
     }
+
+
+def _evaluate(bench: Workbench, found: Review) -> dict[str, Any]:
+    started = bench.evaluations.latest
+    replicates = bench.typed.get("replicates", str(started.replicates if started else 200))
+    earlier = bench.evaluations.earlier(found.fingerprint, number_of(replicates))
+    return {"started": started, "replicates": replicates, "earlier": earlier}

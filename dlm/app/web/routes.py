@@ -27,8 +27,9 @@ from dlm.io.outputs import RESULT_FILES
 from dlm.io.writing import ASSESSMENT_FILE
 
 _STATIC = {"workbench.css": "text/css", "workbench.js": "text/javascript"}
-#: Seconds for which a page waits for news, before it is sent again as it is.
-_PATIENCE = 20
+#: Seconds: between looks for files that another program has changed; and until a page that waits
+#: for news is sent as it is.
+_LOOK_EVERY, _PATIENCE = 1, 20
 #: A report has no scripts, and is kept apart from the workbench all the same.
 _REPORT_POLICY = {
     "Content-Security-Policy": "sandbox allow-downloads; default-src 'none'; img-src data:; "
@@ -45,16 +46,24 @@ def application(bench: Workbench, token: str, is_closing_fn: Callable[[], bool])
                 bench.notice = ""
             return pages.render(bench, step, token)
 
+    def look_at_files() -> None:
+        with bench.lock:
+            bench.notice_changes()
+
     async def page(request: Request) -> Response:
         """With `after`, as soon as there is a later version than that one."""
         if (step := request.path_params.get("step", "data")) not in pages.STEPS:
             raise HTTPException(404)
-        after, deadline = request.query_params.get("after"), time.monotonic() + _PATIENCE
+        after, start = request.query_params.get("after"), time.monotonic()
+        deadline = start + _LOOK_EVERY
         while after == str(bench.version):
             if is_closing_fn() or await request.is_disconnected():
                 return Response(status_code=503)
             if time.monotonic() > deadline:
-                break
+                if time.monotonic() > start + _PATIENCE:
+                    break
+                await run_in_threadpool(look_at_files)
+                deadline = time.monotonic() + _LOOK_EVERY
             await asyncio.sleep(0.01)
         return HTMLResponse(await run_in_threadpool(rendered, step, after is None))
 

@@ -37,7 +37,7 @@ class Simulation:
     Attributes
     ----------
     data
-        By scenario, procedure, replicate and year. docs/simulation.md lists its variables.
+        By scenario, procedure, replicate and year. See docs/reference/experiments.md.
     failures
         One row for each failed assessment, with its cause.
     settings

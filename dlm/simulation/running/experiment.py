@@ -54,7 +54,7 @@ class Experiment(Record):
     Parameters
     ----------
     scenarios
-        An `OperatingModel`, or a dict by name of those or of `Scenario`s. Their histories must
+        An `OperatingModel`, or a dict by name of those or of scenarios. Their histories must
         end in the same year.
     procedures
         A `Procedure` by name. Every scenario must end up with the same names.

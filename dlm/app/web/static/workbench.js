@@ -8,10 +8,12 @@ const byId = (id) => document.getElementById(id);
 // A control that the user has changed keeps its value until the page has caught up with it.
 const awaited = new WeakMap();
 let sending = Promise.resolve();
+let unanswered = 0;
 
 function send(action, query, body, controls = []) {
   for (const control of controls) awaited.set(control, Infinity);
   const values = controls.map((control) => control.value);
+  unanswered += 1;
   sending = sending.then(async () => {
     try {
       const keepalive = typeof body === "string" && body.length < 10000;
@@ -25,6 +27,8 @@ function send(action, query, body, controls = []) {
     } catch {
       byId("offline").hidden = false;
       return false;
+    } finally {
+      unanswered -= 1;
     }
   });
   return sending;
@@ -51,30 +55,48 @@ function submitChange(control) {
     send("hold", {}, body, [control]);
   } else if (control.dataset.action) {
     const value = control.type === "checkbox" ? (control.checked ? "yes" : "") : control.value;
-    const twin = byId(control.dataset.shows);
-    act(control, { value }, twin ? [control, twin] : [control]);
+    act(control, { value }, withTwin(control));
   }
 }
 
-document.addEventListener("change", ({ target }) => submitChange(target));
+// Controls that are being typed in or dragged, and have sent nothing yet.
+const inHand = new Set();
+const withTwin = (control) => [control, byId(control.dataset.shows)].filter(Boolean);
 
 document.addEventListener("input", ({ target }) => {
   if (target.type === "file") return;
-  const twin = byId(target.dataset.shows);
-  if (twin) twin.value = target.value;
-  for (const control of twin ? [target, twin] : [target]) awaited.set(control, Infinity);
-});
-
-// An edit that was undone by hand raises no change event.
-document.addEventListener("focusout", ({ target }) => {
-  if (target.matches?.("input, textarea") && target.value === target.defaultValue) {
-    sending.then(() => awaited.get(target) === Infinity && awaited.delete(target));
+  inHand.add(target);
+  for (const control of withTwin(target)) {
+    if (control !== target) control.value = target.value;
+    awaited.set(control, Infinity);
   }
 });
 
-addEventListener("pagehide", () => {
-  const control = document.activeElement;
-  if (awaited.get(control) === Infinity) submitChange(control);
+document.addEventListener("change", ({ target }) => {
+  inHand.delete(target);
+  submitChange(target);
+});
+
+// An edit that is undone by hand raises no change event.
+function release({ type, target }) {
+  // A field keeps its edit while another window has the focus.
+  if (type === "pointerup" ? target.type !== "range" : target === document.activeElement) return;
+  setTimeout(() => {
+    if (!inHand.delete(target)) return;
+    for (const control of withTwin(target)) {
+      awaited.delete(control);
+      control.value = control.defaultValue;
+    }
+    if (latest) show(latest);
+  }, 100);
+}
+document.addEventListener("focusout", release);
+document.addEventListener("pointerup", release);
+
+addEventListener("pagehide", () => inHand.forEach(submitChange));
+// The request under way outlasts the page, but those behind it would not.
+addEventListener("beforeunload", (event) => {
+  if (unanswered + inHand.size > 1) event.preventDefault();
 });
 
 document.addEventListener("submit", (event) => {
