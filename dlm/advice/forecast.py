@@ -224,4 +224,9 @@ def _warnings(
             f"P({terms.overfished}) is {risk:.2f} in {table.index[0]}. This advice is not a "
             "rebuilding plan."
         )
+    elif not (policy._rule or policy._regime) and status < group_proxies("roundfish")["overfished"]:
+        found.append(
+            f"Median depletion in {table.index[0]} is only {status:.2f}, and no control rule cuts "
+            "the catch of a stock so low. Give the group (the kind of fish), or a rule."
+        )
     return found

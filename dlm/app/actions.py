@@ -7,7 +7,7 @@ from typing import TypeVar
 from dlm.app.editing import data_files, fields
 from dlm.app.editing.draft import number_of
 from dlm.app.editing.prior_forms import with_prior_entry
-from dlm.app.folder import assessment_name
+from dlm.app.folder import are_versions, assessment_name
 from dlm.app.workbench import Question, Workbench
 from dlm.common.errors import InputError, located
 from dlm.common.files import parse_toml, write_text
@@ -89,8 +89,12 @@ def revert_text(bench: Workbench) -> None:
 @_action
 def add_file(bench: Workbench, slot: str, name: str, content: bytes) -> None:
     data_files.check_slot(slot)
-    use_file(bench, slot, stored := bench.folder.add_data(name, content))
-    bench.notice = f"The data are in this folder as {stored}."
+    before, stored = bench.draft.get(f"data.{slot}"), bench.folder.add_data(name, content)
+    is_update = isinstance(before, str) and are_versions(before, stored)
+    for own in data_files.SLOTS:
+        if own == slot or (is_update and bench.draft.get(f"data.{own}") == before):
+            use_file(bench, own, stored)
+    bench.notice = f"A copy is in this folder as {stored}. After editing your file, give it again."
 
 
 @_action
@@ -99,6 +103,7 @@ def paste(bench: Workbench, slot: str, cells: str) -> None:
         raise InputError("Copy the cells in your spreadsheet, with their headings, and paste them.")
     add_file(bench, slot, f"{slot}.txt", cells.encode())
     bench.typed.pop(f"cells.{slot}", None)
+    bench.notice = f"The cells are in this folder as {bench.draft.get(f'data.{slot}')}."
 
 
 @_action

@@ -19,6 +19,7 @@ _MOST_LISTED, _LONGEST_STEM = 200, 60
 _NOT_IN_NAMES = re.compile(r'[\x00-\x1f\x7f<>:"/\\|?*~\ud800-\udfff]')
 #: Hidden files, a spreadsheet's lock files, and names that are not valid text.
 _UNLISTED = re.compile(r"(^|/)[.~]|[\ud800-\udfff]")
+_COPY_NUMBER = re.compile(r"-\d{1,3}(?=\.\w+$)")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
 
 
@@ -113,6 +114,12 @@ def assessment_name(typed: str) -> str:
             "It is saved in this folder."
         )
     return typed.strip() if stem != typed.strip() else f"{stem}.toml"
+
+
+def are_versions(first: str, second: str) -> bool:
+    """Whether two files were added under one name."""
+    stems = [_COPY_NUMBER.sub("", name) for name in (first, second)]
+    return stems[0] in (stems[1], second) or stems[1] == first
 
 
 def _numbered(stem: str, suffix: str) -> Iterator[str]:

@@ -57,6 +57,7 @@ def check_depletion(refitter: Refitter) -> Diagnostic:
         f"If the prior's median were {centre + shift:.2f} instead of {centre:.2f}, the OFL would "
         f"be {abs(change):.0%} {'higher' if change > 0 else 'lower'}."
     ) + (" The advice rests on this prior, so it needs good evidence." if large else "")
+    message += _of_baseline(refitter)
     return Diagnostic(title, verdict(large), message, table)
 
 
@@ -86,7 +87,13 @@ def check_dynamics(refitter: Refitter) -> Diagnostic:
         f"With {key} = {other} instead of {used}, the OFL would be {abs(change):.0%} "
         f"{'higher' if change > 0 else 'lower'}."
     )
+    message += _of_baseline(refitter)
     return Diagnostic(title, verdict(abs(change) > LARGE_CHANGE), message, table)
+
+
+def _of_baseline(refitter: Refitter) -> str:
+    is_own = refitter.baseline is refitter.fit
+    return "" if is_own else " These fits use a quicker engine, so their base differs a little."
 
 
 def _outcome(fit: Fit | None, refitter: Refitter) -> dict[str, float]:

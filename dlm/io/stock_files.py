@@ -14,7 +14,7 @@ from dlm.common.errors import InputError, located, unknown_name, warn
 from dlm.common.files import PathLike
 from dlm.common.from_r import accepts_r
 from dlm.io.data_options import DataFiles, locate
-from dlm.io.series.catch import catch_from_table, fill_gaps, fleets_by_number
+from dlm.io.series.catch import catch_from_table, caution_of_last_year, fill_gaps, fleets_by_number
 from dlm.io.series.compositions import SampleOptions, compositions_from_table
 from dlm.io.series.index_errors import ErrorOptions
 from dlm.io.series.indices import indices_from_table
@@ -198,6 +198,7 @@ class _Reader:
             self._stock = _stock_or_question(catch, table, files.fill_gaps is not None)
             self.numbered = fleets_by_number(table, self._stock.fleets)
             self._refuse_other_units(table)
+            caution_of_last_year(table, self._stock.catch)
         return self._stock.catch
 
     def indices(self) -> tuple[Index, ...]:

@@ -26,6 +26,7 @@ from dlm.models.parameters import prior_fields, resolve_field
 from dlm.models.xsss import XSSS
 from dlm.priors.base import Prior
 from dlm.priors.distributions import Beta, Fixed
+from dlm.priors.life_history import M_TIMES_MAX_AGE
 from dlm.results.fit import Fit
 from dlm.stock.stock import Stock
 
@@ -148,7 +149,7 @@ def recommend(
         plan.choose_for_lengths()
     elif _has_lengths(stock):
         plan.choices.append(
-            "The lengths are not used. Give a life_history, whose growth they need."
+            "The lengths are not used, because they need growth. Give it as a life_history."
         )
     elif stock.compositions:
         plan.choices.append('The ages are not used. To fit them, use the method "catch_at_age".')
@@ -354,7 +355,7 @@ def _typical_life(given: Any, m: float) -> dict[str, Any]:
             raise InputError(f"should be a number of years from 0.25 to 100, not {given!r}.")
     k = math.sqrt(m / _M_OVER_K * _K_TIMES_MATURITY / age)
     return {
-        "max_age": math.ceil(max(min(5.4 / m, 100), 2 * age, 3)),
+        "max_age": math.ceil(max(min(M_TIMES_MAX_AGE / m, 100), 2 * age, 3)),
         "linf": 50.0,
         "k": float(f"{k:.3g}"),
         "t0": 0.0,

@@ -17,6 +17,9 @@ DEFAULT_M_METHOD = "hamel-cope-2022"
 #: Productivity and susceptibility are each scored from 1 to 3.
 _HIGHEST_VULNERABILITY = 2.83
 
+#: The median of Hamel & Cope (2022).
+M_TIMES_MAX_AGE = 5.4
+
 
 def m_from_max_age(
     max_age: float, method: str = DEFAULT_M_METHOD, *, log_sd: float | None = None

@@ -168,9 +168,11 @@ def estimates_section(fit: Fit) -> dict[str, Any]:
         for name, prior in fit._own_priors.items()
     ]
     priors += [[name, "set in the PyMC model", ""] for name in fit.settings.get("given", ())]
-    names = [name if "[" in name else style.label(name, units) for name in summary.index]
     is_relative = getattr(fit.model, "depletion_relative_to", None) == "no_catch"
     basis = ", relative to the stock with no catch" * is_relative
+    year = getattr(fit.model.parameters().get("depletion"), "year", None)
+    own = {"depletion": f"Depletion{f' in {year}' * bool(year)}{basis}"}
+    names = [n if "[" in n else own.get(n) or style.label(n, units) for n in summary.index]
     return {
         "trajectories": trajectories,
         "has_post_model": bool(fit._prior) and not fit.model._posterior.is_large,
@@ -178,7 +180,7 @@ def estimates_section(fit: Fit) -> dict[str, Any]:
         "priors": html.Table(["Parameter", "Prior", "Library entry"], priors, labels=3),
         "distributions": [
             picture(
-                f"{style.label(name)}{basis * (name == 'depletion')}.",
+                f"{own.get(name) or style.label(name)}.",
                 figures.plot_parameter,
                 fit,
                 name,

@@ -13,6 +13,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dlm.common.wording import change
 from dlm.common.wording import figure as number
 from dlm.report import style
 
@@ -102,7 +103,7 @@ def cell(value: object, column: str = "") -> str:
     if pd.isna(value):
         return "–"
     if column.endswith("change"):
-        return f"{value:+.0%}"
+        return change(value)
     if column.startswith("p_") and 0 < value < 0.005:
         return "<0.01"
     return f"{value:.2f}" if column.startswith(("p_", "shift_", "prior_median")) else number(value)

@@ -36,9 +36,7 @@ def write_report(simulation: Simulation, path: PathLike) -> None:
 def with_interval(statistics: Any, name: str) -> str:
     """A value, and its Monte Carlo limits where they differ from it."""
     if name.endswith("error"):
-        value, low, high = (
-            "–" if np.isnan(v) else f"{v:+.0%}".replace("-0%", "+0%") for v in statistics
-        )
+        value, low, high = (html.cell(float(v), "change") for v in statistics)
     elif name in ("catch", "aav", "catch_under_plan", "years_to_rebuild", "years_under_plan"):
         value, low, high = (html.cell(float(v)) for v in statistics)
     else:

@@ -1,4 +1,4 @@
-"""What looks wrong in a stock's numbers: a slip of units, or a fleet that is the sum of others."""
+"""What looks wrong in a stock's numbers: a slip of units, or a series that repeats others."""
 
 import itertools
 import math
@@ -33,6 +33,11 @@ def screen(
         seen = index.values > 0
         slips = _slips(index.years[seen], index.values[seen], 0)
         found += [f"Index {index.name!r} {slip}" for slip in slips]
+        if _repeats_catch(index, years, catch):
+            found.append(
+                f"Index {index.name!r} has the same numbers as the catch. Catch is no index of "
+                "abundance: give a survey or a catch rate, or leave the index out."
+            )
     for place, fleet in enumerate(fleets if len(fleets) > 2 else ()):
         others = [name for name in fleets if name != fleet]
         if parts := parts_of(catch[:, place], np.delete(catch, place, axis=1).T):
@@ -42,6 +47,13 @@ def screen(
                 "counted twice: leave it out."
             )
     return found
+
+
+def _repeats_catch(index: Index, years: Ints, catch: Floats) -> bool:
+    _, own, rows = np.intersect1d(index.years, years, return_indices=True)
+    values, series = index.values[own], np.column_stack([catch, catch.sum(axis=1)])[rows].T
+    is_same = (np.abs(series - values) <= 0.005 * values).all(axis=1)
+    return len(np.unique(values)) > _SHORT_RUN and bool(is_same.any())
 
 
 def _slips(years: Ints, values: Floats, material: float) -> list[str]:

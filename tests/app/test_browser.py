@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 from support.commands import run
 from support.workbench import chromium, enter, serving, visiting
 
+import dlm
 from dlm.cli.starter import EXAMPLES
 from dlm.common.wording import figure
 
@@ -153,6 +154,8 @@ def fit_and_change_a_prior(page, folder):
         summary = pd.read_csv(archive.open("summary.csv"), index_col=0)
         assert summary.loc["ofl", "median"] == pytest.approx(ofl, rel=1e-12)
         assert archive.read("report.html") == downloaded(page, "Download it").read_bytes()
+        archive.extractall(elsewhere := Path(archive.filename).with_suffix(".files"))
+    assert dlm.read_assessment(elsewhere / "inputs" / "assessment.toml").model.stock.indices
     with page.context.expect_page() as opened:
         page.get_by_role("link", name="Open the report").click()
     expect(opened.value.get_by_role("heading", level=1)).to_have_text(MARKUP)

@@ -62,7 +62,7 @@ def test_every_option_of_the_reader_belongs_to_a_file(bench):
 def test_a_fit_refuses_data_that_changed_after_it_was_ordered(example, home):
     order = (example.folder, example.draft.text, example.review.fingerprint, home / "out", [])
     with (home / "example-catch.csv").open("a") as stream:
-        stream.write("2025,1,1\n")
+        stream.write("2025,70,50\n")
     with pytest.raises(InputError, match="A file changed"):
         next(tasks.fit(*order))
 
@@ -186,7 +186,7 @@ def test_changes_made_elsewhere_are_noticed(example, home):
     example.do("save", name="assessment.toml")
     before, file = example.review.fingerprint, home / "assessment.toml"
     with (home / "example-catch.csv").open("a") as stream:
-        stream.write("2025,1,1\n")
+        stream.write("2025,70,50\n")
     version = example.version
     example.notice_changes()
     assert (example.review.fingerprint != before, example.version) == (True, version + 1)
@@ -241,3 +241,13 @@ def test_links_are_not_listed_opened_or_written_through(example, outside):
     assert not example.do("save", name="link.toml", agreed="yes")
     assert example.do("add_file", slot="catch", name="link.csv", content=b"year,catch\n2001,1\n")
     assert visible(outside) == before
+
+
+def test_a_new_version_of_a_file_replaces_it_wherever_it_was_used(bench):
+    both = b"year,catch,cpue\n2001,10,3\n2002,14,2\n2003,9,6\n2004,12,%d\n"
+    for slot in ("catch", "index"):
+        bench.do("add_file", slot=slot, name="both.csv", content=both % 1)
+    bench.do("add_file", slot="catch", name="both.csv", content=both % 5)
+    assert bench.review.inspection.read[0].indices[0].values[-1] == 5
+    bench.do("add_file", slot="catch", name="other.csv", content=CATCH)
+    assert bench.draft.get("data.index") == "both-2.csv"

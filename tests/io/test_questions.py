@@ -3,6 +3,7 @@
 import ast
 
 import numpy as np
+import pandas as pd
 import pytest
 from support.commands import run
 from support.exports import CV, INDEX, LOG_SE, OTHER, YEARS, A, B, C, read, table, wide, written
@@ -287,3 +288,40 @@ def test_check_shows_what_was_read_and_what_was_left_out(tmp_path):
     rows = [" ".join(line.split()) for line in result.stdout.splitlines()]
     assert {"Year year", "Metric Tons catch", "Dollars left out: money"} <= set(rows)
     assert "Pounds left out: 'Metric Tons' in other units" in rows
+
+
+def cautions_of(tmp_path, text):
+    (path := tmp_path / "catch.csv").write_text(text, encoding="utf-8")
+    with quietly():
+        return " ".join(dlm.read_stock(path).warnings)
+
+
+def test_a_blank_that_a_total_makes_zero_gets_a_caution(tmp_path):
+    rows = "year,trawl,line,total\n2001,10,3,13\n2002,14,{},14\n2003,9,6,15\n2004,12,1,13\n"
+    assert "'line' is blank in 2002. That is read as no" in cautions_of(tmp_path, rows.format(""))
+    assert not cautions_of(tmp_path, rows.format(0))
+
+
+def test_a_last_year_that_may_be_incomplete_gets_a_caution(tmp_path):
+    rows = "year,catch\n2001,90\n2002,140\n2003,95\n2004,100\n2005,{}\n"
+    assert "the catch of 2005 is only 30%" in cautions_of(tmp_path, rows.format(30))
+    assert not cautions_of(tmp_path, rows.format(60))
+
+
+@pytest.mark.parametrize(
+    ("headings", "words"),
+    [
+        ("Line (t),Trawl (kg),Total (t)", r"'Line \(t\)', 'Trawl \(kg\)' give different units"),
+        ("CPUE (kg/day),CV (%),No. trips", "seems to hold an index"),
+    ],
+)
+def test_a_refusal_names_the_real_cause(tmp_path, headings, words):
+    rows = "2001,10,3000,13\n2002,14,2500,16.5\n2003,9,6100,15.1\n2004,12,1000,13\n"
+    with pytest.raises(InputError, match=words):
+        cautions_of(tmp_path, f"Year,{headings}\n{rows}")
+
+
+def test_samples_find_a_fleet_whose_heading_has_a_unit():
+    catch = pd.DataFrame({"year": Y, "Line (t)": A, "Trawl (t)": B})
+    lengths = pd.DataFrame({"year": [Y[-1]], "gear": "line", "20": 3, "22": 9, "24": 4})
+    assert dlm.read_stock(catch, lengths=lengths).compositions[0].source == "Line (t)"

@@ -16,6 +16,8 @@ from dlm.priors import Beta, LogNormal, library
 pytestmark = pytest.mark.filterwarnings("ignore::dlm.DlmWarning")
 
 GIVEN = {"M": LogNormal(median=0.12, log_sd=0.3), "life_history": stocks.LIFE}
+MILLIMETRES = {"max_age": 30, "linf": 650, "k": 0.2, "t0": 0, "weight_a": 1e-8, "weight_b": 3}
+MILLIMETRES["maturity"] = {"l50": 33, "l95": 40}
 QUICK = {"seed": 1, "draws": 400, "precision": 1}
 
 
@@ -159,3 +161,17 @@ def test_the_demos_truth_is_that_of_its_simulation(tmp_path):
     for name in ("truth.csv", "varying_index.csv"):
         fresh, kept = (pd.read_csv(f / name).select_dtypes("number") for f in (tmp_path, EXAMPLES))
         np.testing.assert_allclose(fresh, kept, rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"M": {"max_age": 30}, "age_at_maturity": 32}, "hardly any live beyond 30"),
+        ({"M": {"max_age": 360}, "age_at_maturity": 8}, "a fish that lives 360 years"),
+        ({"M": 0.1, "life_history": MILLIMETRES}, "both are in one unit"),
+        ({"M": {"max_age": 30}, "age_at_maturity": 12}, None),
+    ],
+)
+def test_biology_that_no_fish_has_gets_a_caution(given, words):
+    model, _ = recommend(stocks.stock(), Policy(), given)
+    assert [words in text for text in model.warnings] == [True] * bool(words)

@@ -76,3 +76,16 @@ def test_real_catches_raise_no_false_alarm(reference):
     assert [dlm.read_stock(catch, index, stock=name).warnings for name in names] == [()] * len(
         names
     )
+
+
+def test_an_index_that_repeats_the_catch_is_doubted():
+    catch = pd.DataFrame({"trawl": CATCH, "line": CATCH[::-1] / 3}, YEARS)
+
+    def cautions(values):
+        with quietly():
+            stock = dlm.Stock(catch, dlm.Index("cpue", YEARS[5:], values[5:]))
+        return [text for text in stock.warnings if "same numbers as the catch" in text]
+
+    assert cautions(CATCH)
+    assert cautions(catch.sum(axis=1).to_numpy())
+    assert not cautions(np.sqrt(CATCH))

@@ -178,6 +178,8 @@ def in_words(key: str, value: Any) -> str:
         return "Keep the rows where " + ", and ".join(
             f"‘{heading}’ is {_listed(kept)}" for heading, kept in value.items()
         )
+    if key.endswith("_source") and isinstance(value, dict):
+        return "; ".join(f"‘{given}’ is ‘{meant}’" for given, meant in value.items())
     if key == "years" and isinstance(value, list):
         return f"Use only {' to '.join(map(str, value))}"
     start = None if isinstance(value, dict) else _STARTS.get(key.rpartition("_")[2])
@@ -207,7 +209,7 @@ def columns_of(draft: Draft, slot: str, inspection: Inspection, folder: Folder) 
             examples = ", ".join([*dict.fromkeys(cell[:20] for cell in cells if cell)][:_EXAMPLES])
             has_menu = slot in ROLES and (heading in headings or heading in by_hand)
             role = str(by_hand.get(heading, "")) if has_menu else None
-            fate = fates.get(heading, "not settled yet")
+            fate = fates.get(heading, "not read yet")
             found.append(Column(heading, examples, fate, role, not fate.startswith("left out")))
     return _with_bins_together(found)[:_MOST_COLUMNS]
 

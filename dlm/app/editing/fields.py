@@ -62,16 +62,16 @@ GROWTH_FIELD = Field(
 MATURITY_FIELD = Field(MATURITY, "Maturity is known", "", {"l": "by length", "a": "by age"})
 _AGE_FIELD = _needed(AGE, "Age at maturity", "The age in years at which half are mature.")
 _GROWTH = (
-    _needed(f"{LIFE}.max_age", "Oldest age", "Years. Older fish are pooled."),
-    _needed(f"{LIFE}.linf", "L∞", "Mean length of very old fish, cm."),
+    _needed(f"{LIFE}.max_age", "Last age modelled", "Years. Near the oldest age seen."),
+    _needed(f"{LIFE}.linf", "L∞", "Mean length of very old fish, in the unit of your lengths."),
     _needed(f"{LIFE}.k", "k", "Growth rate, per year."),
     _needed(f"{LIFE}.t0", "t0", "Age at length zero, years."),
-    _needed(f"{LIFE}.weight_a", "Weight a", "In kg = a × cm^b, such as 1.5e-5."),
+    _needed(f"{LIFE}.weight_a", "Weight a", "In kg = a × length^b. For cm, near 1e-5."),
     _needed(f"{LIFE}.weight_b", "Weight b", "Usually near 3."),
 )
 _MATURITY = {
     axis: tuple(_needed(f"{MATURITY}.{axis}{p}", f"{p}% mature at", unit) for p in (50, 95))
-    for axis, unit in (("l", "A length, cm."), ("a", "An age, years."))
+    for axis, unit in (("l", "A length, in the unit of L∞."), ("a", "An age, years."))
 }
 _OF_MODEL = (
     Field(
@@ -92,10 +92,19 @@ ADVICE = (
         "advice.group",
         "Kind of fish",
         "Sets the limit on fishing, and the rule that cuts catch when the stock is low.",
-        {"": "Other: no control rule"}
-        | {group: group.title() for group in ("rockfish", "roundfish", "flatfish", "elasmobranch")},
+        {
+            "": "Not given: no rule cuts the catch",
+            "roundfish": "Roundfish: cod, snapper, most bony fish",
+            "rockfish": "Rockfish: long-lived, slow to recover",
+            "flatfish": "Flatfish: sole, flounder, plaice",
+            "elasmobranch": "Sharks, skates and rays",
+        },
     ),
-    Field("advice.p_star", "Accepted risk, P*", "The probability of overfishing, up to 0.5."),
+    Field(
+        "advice.p_star",
+        "Accepted risk, P*",
+        "The chance of overfishing, up to 0.5. Write 40% as 0.4.",
+    ),
     Field(
         "advice.regime",
         "Rules of management",
@@ -103,7 +112,9 @@ ADVICE = (
         {"": "US Pacific council", "ices": "ICES", "tier3": "US North Pacific, tier 3"},
     ),
     Field(
-        "advice.buffer", "A buffer of your own", "Optional, such as that of step 5. It replaces P*."
+        "advice.buffer",
+        "A buffer of your own",
+        "Optional, from step 5. With 0.8, the catch is 80% of the OFL. It replaces P*.",
     ),
 )
 SAMPLING = (

@@ -19,6 +19,7 @@ from dlm.app.running import tasks
 from dlm.app.running.worker import Job, Worker
 from dlm.common.errors import InputError
 from dlm.common.files import write_text
+from dlm.io.writing import ASSESSMENT_FILE
 
 _RECORD = "run.json"
 #: Seconds. A fit as quick as this is left to finish, since a new process takes longer to start.
@@ -52,9 +53,12 @@ class Run:
 
     @property
     def settings(self) -> dict[str, str]:
-        """Each as it is written, by place."""
+        """Each as it is written, by place. A file's name comes with a mark of its content."""
         found = dict(_settings(Draft(self.text).tables))
-        return found | {f"content of {slot}": digest[:6] for slot, digest in self.data.items()}
+        return found | {
+            f"data.{slot}": f"{found[f'data.{slot}']} (version {digest[:4]})"
+            for slot, digest in self.data.items()
+        }
 
 
 def _settings(table: Mapping[str, Any], place: str = "") -> Iterator[tuple[str, str]]:
@@ -102,6 +106,15 @@ class Runs:
 
     def home(self, run: Run) -> Path:
         return self._folder.own("runs", str(run.number))
+
+    def inputs(self, run: Run) -> dict[str, bytes]:
+        """Its assessment file, and each data file that is still as it was, by name."""
+        found, draft = {ASSESSMENT_FILE: run.text.encode()}, Draft(run.text)
+        for slot, digest in run.data.items():
+            if self._folder.digest_of(name := draft.get(f"data.{slot}")) == digest:
+                path = self._folder.path(name).resolve()
+                found[path.relative_to(self._folder.root).as_posix()] = path.read_bytes()
+        return {f"inputs/{name}": content for name, content in found.items()}
 
     def fit(self, text: str, fingerprint: str, data: dict[str, str]) -> None:
         """In place of any fit that is awaited."""

@@ -1,6 +1,7 @@
 """Filling the page of each step."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 from dlm.app import pictures
@@ -11,6 +12,7 @@ from dlm.app.editing.review import DATA, GENERAL, Review, blame
 from dlm.app.workbench import Workbench
 from dlm.common.errors import quietly
 from dlm.common.files import MAX_FILE_BYTES
+from dlm.common.wording import change
 from dlm.io.data_options import ROLES
 from dlm.models.recommended import AUTO
 from dlm.report import html
@@ -151,9 +153,18 @@ def _priors(bench: Workbench, found: Review) -> dict[str, Any]:
         "biology": fields.biology_fields(draft),
         "settings": [own for own in fields.model_fields(draft) if own.place != fields.YEAR],
         "management": fields.ADVICE,
-        "sampling": fields.SAMPLING,
+        "sampling": _sampling(found),
         "life_picture": life and pictures.of_life_history(life, is_assumed=found.life is None),
     }
+
+
+def _sampling(found: Review) -> list[fields.Field]:
+    """With only the engines that suit the model."""
+    engine, *others = fields.SAMPLING
+    if found.assessment and engine.choices:
+        suited = ("", *found.assessment.model._posterior.engines)
+        engine = replace(engine, choices={k: v for k, v in engine.choices.items() if k in suited})
+    return [engine, *others]
 
 
 def _advice(bench: Workbench, found: Review) -> dict[str, Any]:
@@ -161,22 +172,35 @@ def _advice(bench: Workbench, found: Review) -> dict[str, Any]:
         "priors": [
             _prior(entry, bench.draft, found) for entry in prior_entries(bench.draft).values()
         ],
-        "settings": [fields.ADVICE[1], fields.SAMPLING[0]],
+        "settings": [fields.ADVICE[1], _sampling(found)[0]],
         "run": bench.runs.latest,
         "before": bench.runs.previous,
+        "change": change,
     }
 
 
 def _compare(bench: Workbench, _found: Review) -> dict[str, Any]:
-    runs, labels = bench.runs.all, _labels(bench.draft)
-    settings = [run.settings for run in runs]
-    places = dict.fromkeys(place for own in settings for place in own)
-    rows = [(labels.get(p, p), [own.get(p, "not set") for own in settings]) for p in places]
+    runs, labels, settings = bench.runs.all, {}, []
+    for run in runs:
+        labels |= _labels(draft := Draft(run.text))
+        menus = {place: own.choices or {} for place, own in fields.all_fields(draft).items()}
+        settings.append({p: menus.get(p, {}).get(v, v) for p, v in run.settings.items()})
+    rows = [
+        (
+            labels.get(place) or _spelled_out(place),
+            [own.get(place, "not given") for own in settings],
+        )
+        for place in dict.fromkeys(place for own in settings for place in own)
+    ]
     return {
         "runs": runs,
         "differences": [(label, values) for label, values in rows if len(set(values)) > 1],
         "pictures": pictures.of_runs(tuple(run.outline for run in runs)) if runs else [],
     }
+
+
+def _spelled_out(place: str) -> str:
+    return place.rpartition(".")[2].replace("_", " ").capitalize()
 
 
 def _evaluate(bench: Workbench, found: Review) -> dict[str, Any]:

@@ -24,7 +24,6 @@ from dlm.common.files import MAX_FILE_BYTES, TOO_LARGE
 from dlm.io.evaluation import run as evaluation
 from dlm.io.evaluation.design import TRUTH_FILE
 from dlm.io.outputs import RESULT_FILES
-from dlm.io.writing import ASSESSMENT_FILE
 
 _STATIC = {"workbench.css": "text/css", "workbench.js": "text/javascript"}
 #: Seconds: between looks for files that another program has changed; and until a page that waits
@@ -140,11 +139,7 @@ def _results(bench: Workbench, owner: str) -> tuple[str, dict[str, bytes]]:
         home, files = bench.folder.path(started.out), {}
     else:
         run = bench.runs.numbered(owner)
-        names, home, files = (
-            RESULT_FILES,
-            bench.runs.home(run),
-            {ASSESSMENT_FILE: run.text.encode()},
-        )
+        names, home, files = RESULT_FILES, bench.runs.home(run), bench.runs.inputs(run)
     paths = [bench.folder.path(str(home / name)) for name in names]
     return names[0], files | {path.name: path.read_bytes() for path in paths if path.is_file()}
 

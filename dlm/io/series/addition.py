@@ -111,7 +111,7 @@ class Addition:
             elif parts:
                 self.table.reading.left_out[total.name] = f"the sum of {_quoted(parts)}"
                 self.table.reading.note(f"{total.name!r} is the sum of others, and is left out")
-                series = [_zero_where_summed(one, total) if one in parts else one for one in others]
+                series = [self._with_zeros(one, total) if one in parts else one for one in others]
                 covered = {one.name for one in parts}
                 if (
                     not total.meaning.owner
@@ -126,6 +126,17 @@ class Addition:
                         others,
                     )
         return series, {one.name for one in series if np.nansum(one.values)} <= covered
+
+    def _with_zeros(self, part: Series, total: Series) -> Series:
+        """A total that the other parts already reach implies that a blank is zero."""
+        is_zero = np.isnan(part.values) & ~np.isnan(total.values)
+        if is_zero.any():
+            self.table.reading.cautions.append(
+                f"{part.name!r} is blank in {list_years(self.years[is_zero])}. That is read as no "
+                f"catch, since the rest add up to {total.name!r}. If the catch is unknown, enter "
+                "an estimate, and add it to the total."
+            )
+        return dataclasses.replace(part, values=np.where(is_zero, 0.0, part.values))
 
     def _parts(self, total: Series, others: list[Series]) -> list[Series]:
         if not others:
@@ -164,6 +175,7 @@ class Addition:
         ):
             self.table.reading.left_out |= {one.name: f"part of {whole.name!r}" for one in kinds}
             return whole
+        refuse_mixed_units(others, weights_only=True)
         wrong = self.years[self._mismatch(whole, others) | np.isnan(whole.values)]
         problem = f"{whole.name!r} is not the sum of {_quoted(others)}"
         problem += f" in {list_years(wrong)}" * bool(len(wrong))
@@ -250,6 +262,21 @@ class Addition:
             raise self.ask(f"{found[0]}, so adding it would count that catch twice.", rest, series)
 
 
+def refuse_mixed_units(series: Sequence[Series], weights_only: bool = False) -> None:
+    """Series can be added up only if their headings agree."""
+    units = {one: one.meaning.unit for one in series if one.meaning.unit}
+    kinds = {
+        names.tonnes_in(unit) or names.simplify(unit): one
+        for one, unit in units.items()
+        if names.tonnes_in(unit) or not weights_only
+    }
+    if len(kinds) > 1:
+        raise InputError(
+            f"the headings {_quoted([*kinds.values()])} give different units or qualifiers. In "
+            "your file, convert the catches to one unit, and correct the headings."
+        )
+
+
 def _quoted(series: Sequence[Series]) -> str:
     return list_names(repr(one.name) for one in series)
 
@@ -278,9 +305,3 @@ def _overlap(one: Series, other: Series) -> str | None:
 def _is_count(one: Series) -> str | None:
     is_count = one.role is None and "doubtful" in one.meaning.hints and not one.is_ordinary
     return "a count or a measurement" if is_count else None
-
-
-def _zero_where_summed(part: Series, total: Series) -> Series:
-    """A total that the other parts already reach shows that a blank is zero."""
-    is_zero = np.isnan(part.values) & ~np.isnan(total.values)
-    return dataclasses.replace(part, values=np.where(is_zero, 0.0, part.values))

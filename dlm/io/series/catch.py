@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from dlm.common.errors import InputError, list_names, list_years
-from dlm.io.series.addition import Addition
+from dlm.io.series.addition import Addition, refuse_mixed_units
 from dlm.io.series.catch_rows import by_year_and_fleet
 from dlm.io.series.resemblance import Series
 from dlm.io.tables import names
 from dlm.io.tables.table import Table
+
+#: A last catch is doubted below this share of the least of those just before it.
+_PART_OF_A_YEAR, _YEARS_BEFORE_LAST = 0.5, 3
 
 
 def catch_from_table(
@@ -62,6 +65,18 @@ def fill_gaps(catch: pd.DataFrame, how: str, notes: list[str]) -> pd.DataFrame:
     return filled.set_axis(filled.index.to_numpy())
 
 
+def caution_of_last_year(table: Table, catch: pd.DataFrame) -> None:
+    """Exports often end in a year that is still under way."""
+    total = catch.sum(axis="columns").to_numpy()
+    earlier = total[-1 - _YEARS_BEFORE_LAST : -1]
+    is_material = len(earlier) == _YEARS_BEFORE_LAST and earlier.min() > 0.1 * total.max()
+    if is_material and total[-1] < _PART_OF_A_YEAR * earlier.min():
+        table.reading.cautions.append(
+            f"the catch of {catch.index[-1]} is only {total[-1] / earlier[-1]:.0%} of that of the "
+            "year before. If the year is not complete, leave it out, or give its expected total."
+        )
+
+
 def _catch_columns(
     table: Table, fleets: Sequence[str] | None, is_long: bool, holds_index: bool
 ) -> list[Series]:
@@ -83,6 +98,8 @@ def _catch_columns(
         problem = f"has no catch among {list_names(map(repr, filter(None, table.headings)))}."
         if not numeric:
             raise InputError(f"{problem} Head that column 'catch'.")
+        if table.columns("index"):
+            problem += " It seems to hold an index, which has a place of its own."
         raise table.request.ask(problem, *(setting([table.headings[i]]) for i in numeric[:3]))
     _caution_of_words(table)
     has_others = any(not table.is_empty(i) for i in table.columns("other", "output"))
@@ -129,11 +146,18 @@ def _candidates(table: Table, holds_index: bool) -> list[int]:
     elif not (named or holds_index):
         # Beside fleets, 'survey' can be what the survey itself caught.
         columns += [i for i in table.columns("index") if table.headings[i].lower() == "survey"]
+    if table.columns("index") and not named and all(_is_tally(table, i) for i in columns):
+        columns = []
     values = [i for i in table.columns("value") if table.meaning(i).is_exact]
     if not columns and len(values) == 1 and table.columns("unit", "variable", "fleet"):
         table.roles[values[0]] = "catch"
         return values
     return sorted(columns)
+
+
+def _is_tally(table: Table, column: int) -> bool:
+    """Such as 'No. trips'."""
+    return table.meaning(column).hints & {"doubtful", "ordinary"} == {"doubtful"}
 
 
 def _series(table: Table, columns: list[int]) -> list[Series]:
@@ -167,14 +191,8 @@ def _caution_of_words(table: Table) -> None:
 
 
 def _record_units(table: Table, series: list[Series]) -> None:
-    stated = {one.meaning.unit for one in series} - {""}
-    kinds = {names.tonnes_in(unit) or names.simplify(unit) for unit in stated}
-    if len(kinds) > 1:
-        raise InputError(
-            f"the headings give different units or qualifiers ({list_names(sorted(stated))}). "
-            "Convert the catches to one unit and remove them."
-        )
-    if stated:
+    refuse_mixed_units(series)
+    if stated := {one.meaning.unit for one in series} - {""}:
         table.reading.labels.setdefault("units", min(stated))
 
 

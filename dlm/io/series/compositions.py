@@ -158,7 +158,9 @@ def _sources(table: Table, options: SampleOptions) -> list[str]:
     for name in given:
         if name not in present:
             raise unknown_name(f"{key}:", name, present)
-    alike = {names.simplify(name): name for name in valid}
+    plain = [names.simplify(names.without_unit(name)[0]) for name in valid]
+    alike = {key: name for key, name in zip(plain, valid, strict=True) if plain.count(key) == 1}
+    alike |= {names.simplify(name): name for name in valid}
     found = {}
     for cell in present:
         named = given.get(cell) or (cell if cell in valid else None)

@@ -15,6 +15,7 @@ from dlm.inference.sample import Sample
 from dlm.likelihoods.catches import TAPER
 from dlm.likelihoods.runs import FEWEST_VALUES, runs_and_probability
 from dlm.models.machinery.posterior import Posterior
+from dlm.priors.life_history import M_TIMES_MAX_AGE
 
 MAX_CATCH_LOG_SD = 2.0
 _LOW_FEASIBLE_FRACTION = 0.7
@@ -46,6 +47,10 @@ _REMEDY_IF_COLLAPSED = (
     "F is very high in some years, where an exact catch is hard to fit. Add catch_log_sd = 0.05."
 )
 _VERY_HIGH_F = 1.0
+#: That of a fish that lives 270 years.
+_LOWEST_M = 0.02
+#: Of linf. A length in cm beside a linf in mm is below it.
+_SMALLEST_AT_MATURITY = 0.12
 
 
 def check_catch_error(posterior: Posterior) -> None:
@@ -87,7 +92,37 @@ def of_inputs(posterior: Posterior) -> list[str]:
     elif stock.indices and is_known:
         found.append(f"{model.label} uses catch alone, so the index is ignored.")
     if stock.compositions and not posterior.compositions and is_known:
-        found.append(f"{model.label} ignores the ages and lengths.")
+        found.append(
+            f"{model.label} ignores the ages and lengths. The recommended assessment fits lengths "
+            "if you give it growth, and the catch-at-age method fits both."
+        )
+    return found + _of_biology(posterior)
+
+
+def _of_biology(posterior: Posterior) -> list[str]:
+    """Values that no known fish has, and so are probably slips."""
+    model, found = posterior.model, []
+    life = getattr(model, "life_history", None)
+    if life and (life.maturity.l50 or life.linf) < _SMALLEST_AT_MATURITY * life.linf:
+        found.append(
+            f"Half of the fish are mature at a length of {life.maturity.l50:g}, which is very "
+            f"small beside linf, {life.linf:g}. Check that both are in one unit."
+        )
+    if "M" not in posterior.unknowns:
+        return found
+    m = float(posterior.unknowns["M"].prior.quantile(0.5))
+    age = life.maturity.a50 if life else getattr(model, "age_at_maturity", None)
+    lifespan = M_TIMES_MAX_AGE / m
+    if m < _LOWEST_M:
+        found.append(
+            f"M is about {m:.2g}, as for a fish that lives {lifespan:.0f} years. Check it, "
+            "or the oldest age that it comes from."
+        )
+    elif age and age > lifespan:
+        found.append(
+            f"Fish mature at age {age:g}, but with M near {m:.2g} hardly any live beyond "
+            f"{lifespan:.0f}. Check both."
+        )
     return found
 
 
