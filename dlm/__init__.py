@@ -9,10 +9,12 @@ from dlm.common import from_r, pages
 if TYPE_CHECKING:
     from dlm.common.errors import DlmWarning, InputError
     from dlm.inference.pymc_ais import sample_ais
-    from dlm.io import Assessment, import_ss3, load, read_assessment, read_stock
+    from dlm.io.assessment import Assessment, read_assessment
     from dlm.io.evaluation.run import evaluate
     from dlm.io.experiment import read_experiment
-    from dlm.io.ss3.importer import Imported
+    from dlm.io.saved_fit import load
+    from dlm.io.ss3.importer import Imported, import_ss3
+    from dlm.io.stock_files import read_stock
     from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, CatchAtAge, CatchLength, Model
     from dlm.models.recommended import assess
     from dlm.results import Comparison, Ensemble, Fit, compare
@@ -30,10 +32,12 @@ if TYPE_CHECKING:
 # Names are imported on first use, which keeps the command line quick to start.
 _HOMES = {
     "dlm.common.errors": ("DlmWarning", "InputError"),
-    "dlm.io": ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"),
+    "dlm.io.assessment": ("Assessment", "read_assessment"),
     "dlm.io.evaluation.run": ("evaluate",),
     "dlm.io.experiment": ("read_experiment",),
-    "dlm.io.ss3.importer": ("Imported",),
+    "dlm.io.saved_fit": ("load",),
+    "dlm.io.ss3.importer": ("Imported", "import_ss3"),
+    "dlm.io.stock_files": ("read_stock",),
     "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "CatchAtAge", "CatchLength", "Model"),
     "dlm.models.recommended": ("assess",),
     "dlm.results": ("Comparison", "Ensemble", "Fit", "compare"),

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -37,7 +38,13 @@ Restart = Annotated[bool, typer.Option("--restart", help="Discard the saved prog
 
 def main() -> None:
     """Run the command line."""
-    app(prog_name="dlm")
+    # Imports, compiling and figures make objects by the million, and little garbage. Python's own
+    # thresholds would spend a fifth of a short command on looking for it, and again at exit.
+    gc.set_threshold(100_000, 20, 20)
+    try:
+        app(prog_name="dlm")
+    finally:
+        gc.freeze()
 
 
 def _given(**options: object) -> dict[str, object]:

@@ -7,6 +7,8 @@ that `vector_math` relies on.
 
 import functools
 import hashlib
+import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,23 +17,32 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from dlm.common.linking import HelperCompiler, KernelCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 # Helpers allocate nothing, so they need no reference counts. Only compiled code may call them:
 # leaving out their entry points from Python halves the time to compile.
-_INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+_OUTER = _OPTIONS | {"_nrt": True, "pipeline_class": KernelCompiler}
 
 
 #: A kernel may build in code from its own part of the package and from those before it.
 _PARTS = ("dynamics", "likelihoods", "models/machinery/compiled.py")
-_MARK = "_kernel_"
+#: Seconds between reports of progress.
+_TELL_EVERY = 8.0
 
 
 @functools.cache
 def _source_digest(parts: tuple[str, ...]) -> str:
     """A fingerprint of what numba's cache overlooks: helpers in other files, and bounds checks."""
-    files = [Path(__file__)]
+    files = [Path(__file__), Path(__file__).with_name("linking.py")]
     for path in (Path(__file__).parents[1] / part for part in parts):
         files += sorted(path.glob("**/*.py")) if path.is_dir() else [path]
     checks = b"bounds" if numba.config.BOUNDSCHECK else b""
@@ -45,11 +56,11 @@ def kernel(function: Function, cache: bool = True) -> Function:
     depth = {"dlm.likelihoods": 2, "dlm.models": 3}.get(
         ".".join(function.__module__.split(".")[:2]), 1
     )
-    function.__qualname__ += _MARK + _source_digest(_PARTS[:depth])
+    function.__qualname__ += f"_kernel_{_source_digest(_PARTS[:depth])}"
     try:
-        return cast(Function, numba.njit(cache=cache, _nrt=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=cache, **_OUTER)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(_nrt=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OUTER)(function))
 
 
 def for_types_of(compiled: Function, *arguments: Any) -> Function:
@@ -81,22 +92,31 @@ def summing(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **options)(function))
 
 
-class _FirstCompilation(event.Listener):  # type: ignore[misc]
+class _Announcer(event.Listener):  # type: ignore[misc]
     def __init__(self, tell_fn: Callable[[str], None]) -> None:
-        self._unspent = [tell_fn]
+        self._tell_fn, self._count, self._due = tell_fn, 0, math.inf
 
     def on_start(self, started: Any) -> None:
-        # PyTensor also compiles, and does so in every run.
-        is_kernel = _MARK in started.data["dispatcher"].py_func.__qualname__
-        while is_kernel and self._unspent:
-            self._unspent.pop()("Compiling for this machine. Later runs skip this step.")
+        if _is_ours(started) and self._due == math.inf:
+            self._tell("Compiling for this machine. It can take a minute; later runs skip it.")
 
-    def on_end(self, _event: object) -> None:
-        pass
+    def on_end(self, ended: Any) -> None:
+        self._count += _is_ours(ended)
+        if _is_ours(ended) and time.monotonic() > self._due:
+            self._tell(f"Still compiling: {self._count} functions are done.")
+
+    def _tell(self, text: str) -> None:
+        self._due = time.monotonic() + _TELL_EVERY
+        self._tell_fn(text)
+
+
+def _is_ours(compilation: Any) -> bool:
+    """PyTensor also compiles, and does so in every run."""
+    return bool(compilation.data["dispatcher"].py_func.__module__.startswith("dlm."))
 
 
 @contextmanager
 def announcing_compilation(tell_fn: Callable[[str], None]) -> Iterator[None]:
-    """Say so, once, if a kernel has to be compiled rather than loaded."""
-    with event.install_listener("numba:compile", _FirstCompilation(tell_fn)):
+    """Say so if a kernel has to be compiled rather than loaded, and then how far that has got."""
+    with event.install_listener("numba:compile", _Announcer(tell_fn)):
         yield

@@ -23,8 +23,16 @@ _ROUNDER = 1.5 * 2.0**52
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
-_ATANH_SERIES = tuple(2 / k for k in range(21, 0, -2))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(1, 14))
+_ATANH_SERIES = tuple(2 / k for k in range(1, 21, 2))
+
+#: The largest rate that `mean_decay` takes.
+MEAN_DECAY_LIMIT = 2.0
+#: About 1, where the k-th derivative is the integral of (−t)^k·e^(−t) from 0 to 1.
+_MEAN_DECAY_SERIES = tuple(
+    (-1) ** k * math.fsum(1 / math.factorial(j) for j in range(k + 1, 40)) / math.e
+    for k in range(16)
+)
 
 
 def _reinterpret(source: Any, result: Any) -> Any:
@@ -42,15 +50,22 @@ _from_bits = _reinterpret(types.int64, types.float64)
 
 
 @inline
+def _polynomial(x: float, c: tuple[float, ...]) -> float:
+    """Σ c[k]·x^k, for 1 + 3n terms. They are summed in threes, which the processor overlaps."""
+    cube, total = x * x * x, c[-1]
+    for k in range(len(c) - 4, -1, -3):
+        total = total * cube + (c[k] + (c[k + 1] + c[k + 2] * x) * x)
+    return total
+
+
+@inline
 def log(x: float) -> float:
     """ln x, for a finite x of at least 1e-307."""
     exponent = (_to_bits(x) - _SQRT_HALF_BITS) >> 52
     mantissa: float = _from_bits(_to_bits(x) - (exponent << 52))  # from √½ to √2
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     square = ratio * ratio
-    series = 0.0
-    for coefficient in _ATANH_SERIES:
-        series = series * square + coefficient
+    series = _polynomial(square, _ATANH_SERIES)
     doublings: float = _from_bits(_ROUNDER_BITS + exponent) - _ROUNDER
     return doublings * _LN2_HIGH + (doublings * _LN2_LOW + ratio * series)
 
@@ -62,12 +77,16 @@ def exp_and_expm1(x: float) -> tuple[float, float]:
     shifted = x * _INVERSE_LN2 + _ROUNDER
     doublings = shifted - _ROUNDER
     rest = x - doublings * _LN2_HIGH - doublings * _LN2_LOW
-    series = 0.0
-    for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
+    series = _polynomial(rest, _EXP_SERIES)
     power: float = _from_bits((_to_bits(shifted) + 1023) << 52)
     growth = power * (rest * series)
     return power + growth, (power - 1.0) + growth
+
+
+@inline
+def mean_decay(z: float) -> float:
+    """(1 − e^(−z)) / z, for z from 0 to `MEAN_DECAY_LIMIT`, with no division."""
+    return _polynomial(z - 1.0, _MEAN_DECAY_SERIES)
 
 
 @summing

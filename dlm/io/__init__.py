@@ -1,8 +1,11 @@
 """Files in and out: data tables, assessment files, saved fits and result folders."""
 
-from dlm.io.assessment import Assessment, read_assessment
-from dlm.io.saved_fit import load
-from dlm.io.ss3 import import_ss3
-from dlm.io.stock_files import read_stock
+import importlib
+from typing import Any
 
-__all__ = ["Assessment", "import_ss3", "load", "read_assessment", "read_stock"]
+
+def __getattr__(name: str) -> Any:
+    """Each is imported on first use, so that a command loads only the readers that it needs."""
+    if name in ("Assessment", "import_ss3", "load", "read_assessment", "read_stock"):
+        return getattr(importlib.import_module("dlm"), name)
+    raise AttributeError(f"module 'dlm.io' has no attribute {name!r}")

@@ -170,7 +170,7 @@ def estimates_section(fit: Fit) -> dict[str, Any]:
     priors += [[name, "set in the PyMC model", ""] for name in fit.settings.get("given", ())]
     is_relative = getattr(fit.model, "depletion_relative_to", None) == "no_catch"
     basis = ", relative to the stock with no catch" * is_relative
-    year = getattr(fit.model.parameters().get("depletion"), "year", None)
+    year = getattr(fit.model, "depletion_year", None)
     own = {"depletion": f"Depletion{f' in {year}' * bool(year)}{basis}"}
     names = [n if "[" in n else own.get(n) or style.label(n, units) for n in summary.index]
     return {

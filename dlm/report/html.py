@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 import matplotlib
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from dlm.common.wording import change
@@ -72,7 +73,12 @@ def _embedded(draw_fn: Callable[[Figure], object]) -> str:
     with matplotlib.rc_context(_SVG_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         figure, text = Figure(layout="constrained"), io.StringIO()
+        FigureCanvasSVG(figure).figure.set_dpi(72)
         draw_fn(figure)
+        # Left to `savefig`, the layout would cost a drawing of the whole figure.
+        if (layout := figure.get_layout_engine()) is not None:
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(
             text, format="svg", dpi=_RASTER_DPI, metadata={"Date": None, "Creator": None}
         )

@@ -1,5 +1,6 @@
 """The cache of machine code, in a copy of the package that cannot hold it."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 from support.commands import run_python
 
 import dlm
+from dlm.common.compiled import kernel, step
 
 CODE = """
 import numpy as np
@@ -32,7 +34,7 @@ def test_a_read_only_install_caches_elsewhere_and_never_runs_outdated_code(tmp_p
         assert result.returncode == 0, result.stderr
         return result.stdout.splitlines()
 
-    notice, depletion = output()
+    notice, *_, depletion = output()
     assert "Compiling" in notice
     assert output() == [depletion]
     assert output(NUMBA_BOUNDSCHECK="1")[0] == notice
@@ -40,3 +42,17 @@ def test_a_read_only_install_caches_elsewhere_and_never_runs_outdated_code(tmp_p
     helper = package / "dynamics" / "vector_math.py"
     helper.write_bytes(helper.read_bytes().replace(b"1 / math.factorial", b"2 / math.factorial"))
     assert output()[-1] != depletion
+
+
+def test_a_kernel_shares_no_machine_code_with_others():
+    """Or else the last digits of a result would depend on what was compiled or loaded before."""
+
+    @step
+    def halves(x):
+        return 0 if x < 1 else 1 + halves(x // 2)  # recursion keeps it from being inlined
+
+    halvings = kernel(lambda x: halves(x), cache=False)
+    assert halvings(1000) == 10
+    (code,) = halvings.inspect_llvm().values()
+    (helper,) = re.findall(r"^define (\w+) .*halves", code, re.MULTILINE)
+    assert helper == "internal"

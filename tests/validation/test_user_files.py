@@ -69,8 +69,10 @@ def test_one_stock_of_a_cmsy_file(reference):
         dlm.read_stock(path)
     with pytest.raises(dlm.InputError, match="no value in 2015.*set years"):
         dlm.read_stock(path, stock="ENGRENC_AL")
-    for options, last in (({"years": (1970, 2014)}, 2014), ({"fill_gaps": "zero"}, 2015)):
-        stock = dlm.read_stock(path, path, stock="ENGRENC_AL", **options)
+    cut = dlm.read_stock(path, path, stock="ENGRENC_AL", years=(1970, 2014))
+    with pytest.warns(dlm.DlmWarning, match="catch of 2015 is only 0%"):
+        filled = dlm.read_stock(path, path, stock="ENGRENC_AL", fill_gaps="zero")
+    for stock, last in ((cut, 2014), (filled, 2015)):
         assert described(stock) == (1970, last, {"index": 14})
         assert stock.total_catch.sum() == 714_563
         assert "ignored cells with no heading" in stock.notes[0]

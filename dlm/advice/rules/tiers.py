@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import scipy  # which imports its slow `optimize` on first use
 from pydantic import Field
-from scipy import optimize
 
 from dlm.advice.rules import series
 from dlm.advice.rules.base import Evidence, Level, Rule, Working
@@ -139,7 +139,7 @@ def random_walk(index: Index) -> tuple[float, float]:
 
     best = int(np.argmin([filtered(sd)[0] for sd in _STEP_SDS]))
     around = _STEP_SDS[max(best - 1, 0) : best + 2]
-    step_sd = optimize.minimize_scalar(
+    step_sd = scipy.optimize.minimize_scalar(
         lambda sd: filtered(sd)[0], bounds=(around[0], around[-1]), options={"xatol": 1e-8}
     ).x
     return math.exp(filtered(step_sd)[1]), float(step_sd)

@@ -180,7 +180,7 @@ def _advice(bench: Workbench, found: Review) -> dict[str, Any]:
 
 
 def _compare(bench: Workbench, _found: Review) -> dict[str, Any]:
-    runs, labels, settings = bench.runs.all, {}, []
+    runs, labels, settings = bench.runs.all, dict[str, str](), []
     for run in runs:
         labels |= _labels(draft := Draft(run.text))
         menus = {place: own.choices or {} for place, own in fields.all_fields(draft).items()}

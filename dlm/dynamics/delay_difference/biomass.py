@@ -17,7 +17,16 @@ import numpy as np
 
 from dlm.common.arrays import Floats, Ints
 from dlm.common.compiled import inline, kernel
-from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE, solve_pressure
+from dlm.dynamics.scale_solver import (
+    MAX_PASSES,
+    ROOT,
+    SLOPE,
+    SWING,
+    TRIAL,
+    VALUE,
+    advance,
+    new_search,
+)
 from dlm.dynamics.vector_math import exp_and_expm1, log
 
 #: Rows of the coefficient array: U·n, m, 1/m, j, 1/j, s and 1 − e^(−M).
@@ -95,11 +104,24 @@ def solve_b0(
     """
     unit = catch.sum(axis=0)
     shares = np.ascontiguousarray(catch / unit)
+    return np.asarray(unit / pressures(constants, lag, start, shares, excess, depletion))
 
-    def shoot(pressure: Floats, draws: Ints) -> Floats:
-        return shoot_lanes(constants, lag, start, shares, excess, pressure, draws)
 
-    return np.asarray(unit / solve_pressure(shoot, depletion))
+@kernel
+def pressures(
+    constants: Floats, lag: int, start: Floats, catch: Floats, excess: Floats, depletion: Floats
+) -> Floats:
+    """`solve_pressure`, compiled whole, so that threads do not wait for Python's lock."""
+    state, active = new_search(depletion, np.zeros(len(depletion))), np.arange(len(depletion))
+    for _ in range(MAX_PASSES):
+        if len(active):
+            trials = np.empty(len(active))
+            for position, draw in enumerate(active):
+                trials[position] = state[TRIAL, draw]
+            shots = shoot_lanes(constants, lag, start, catch, excess, trials, active)
+            active = advance(state, active, shots, depletion)
+    roots: Floats = state[ROOT]
+    return roots
 
 
 @inline

@@ -14,7 +14,6 @@ from dlm.common.compiled import allocating
 from dlm.dynamics import deviations
 from dlm.dynamics.delay_difference import biomass as dd
 from dlm.dynamics.population import DEPLETION, FEASIBLE, UNFISHED
-from dlm.dynamics.scale_solver import MAX_PASSES, ROOT, TRIAL, advance, new_search
 
 
 class Positions(NamedTuple):
@@ -81,13 +80,8 @@ def forward(x: Floats, problem: Problem, y: Floats) -> Record:
         if not target[0] < ceiling:
             y[FEASIBLE] = False
             return record
-    state, active = new_search(target, np.zeros(1)), np.arange(1)
-    for _ in range(MAX_PASSES):
-        if len(active):
-            before = catch[: problem.target_row]
-            shots = dd.shoot_lanes(constants, lag, start, before, excess, state[TRIAL], active)
-            active = advance(state, active, shots, target)
-    b0 = np.full(1, 1 / state[ROOT, 0])
+    pressure = dd.pressures(constants, lag, start, catch[: problem.target_row], excess, target)
+    b0 = np.full(1, 1 / pressure[0])
     b = dd.project(constants, history, catch, b0, excess)
     y[FEASIBLE], y[UNFISHED] = b[-1, 0] > 0 and 0 < b0[0] < np.inf, b0[0]
     for year in range(years + 1):

@@ -57,6 +57,7 @@ def _joined(listed: str) -> frozenset[str]:
     return frozenset(listed.replace("_", "").split())
 
 
+@functools.lru_cache(maxsize=4096)
 def simplify(text: str) -> str:
     """Lower case with no accents, and underscores between words."""
     letters = unicodedata.normalize("NFKD", text.casefold())

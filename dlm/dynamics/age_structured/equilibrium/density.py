@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy  # which imports its slow `optimize` on first use
 
 from dlm.common.arrays import Floats
 from dlm.common.compiled import kernel
@@ -92,7 +92,9 @@ class Equilibria:
             return float(self.at(f)[0, 0]) - spr
 
         highest = self.conditions.rules.max_f
-        return highest if excess(highest) >= 0 else float(optimize.brentq(excess, 0.0, highest))
+        return (
+            highest if excess(highest) >= 0 else float(scipy.optimize.brentq(excess, 0.0, highest))
+        )
 
     def f_at_msy(self) -> float:
         highest = self.conditions.rules.max_f

@@ -13,7 +13,7 @@ from dlm.common.arrays import Bools, Floats, Ints
 from dlm.common.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing import easing
-from dlm.dynamics.vector_math import dot, dot3, exp_and_expm1, log
+from dlm.dynamics.vector_math import MEAN_DECAY_LIMIT, dot, dot3, exp_and_expm1, log, mean_decay
 
 #: The timing of an observation that is averaged over the year.
 AVERAGED = -1.0
@@ -39,6 +39,7 @@ class Work(NamedTuple):
 
     m: Floats
     natural_survival: Floats
+    natural_exposure: Floats
     #: Σ F · selectivity.
     fishing: Floats
     survival: Floats
@@ -51,36 +52,54 @@ class Work(NamedTuple):
 
 @kernel
 def new_work(cells: int, fleets: int) -> Work:
-    rows = np.zeros((6, cells))
-    return Work(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], np.zeros((2, fleets)))
+    rows, by_fleet = np.zeros((7, cells)), np.zeros((2, fleets))
+    return Work(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], by_fleet)
 
 
 @step
 def set_natural_mortality(work: Work, rules: Rules, m_by_sex: Floats) -> None:
     for sex in range(len(rules.sex_shares)):
-        half = math.exp(-0.5 * m_by_sex[sex])
+        m = m_by_sex[sex]
+        half = math.exp(-0.5 * m)
+        exposure = -math.expm1(-m) / m if rules.baranov else half
         for cell in range(sex * rules.ages, (sex + 1) * rules.ages):
-            work.m[cell] = m_by_sex[sex]
-            work.natural_survival[cell] = half * half
-            work.exposure[cell] = half
+            work.m[cell], work.natural_survival[cell] = m, half * half
+            work.natural_exposure[cell] = work.exposure[cell] = exposure
 
 
 @inline
 def apply_fishing(work: Work, rules: Rules) -> None:
     """Set survival and exposure from `work.fishing`."""
     if rules.baranov:
-        for cell in range(len(work.m)):
-            total = work.m[cell] + work.fishing[cell]
-            work.survival[cell], less_one = exp_and_expm1(-total)
-            work.exposure[cell] = -less_one / total
+        _fish_all_year(work.m, work.fishing, work.survival, work.exposure)
     else:
         for cell in range(len(work.m)):
             work.survival[cell] = work.natural_survival[cell] * max(1.0 - work.fishing[cell], 0.0)
 
 
+@step
+def _fish_all_year(m: Floats, fishing: Floats, survival: Floats, exposure: Floats) -> None:
+    high = 0
+    for cell in range(len(m)):
+        total = m[cell] + fishing[cell]
+        exposure[cell] = mean = mean_decay(total)
+        survival[cell] = 1.0 - total * mean
+        high += total > MEAN_DECAY_LIMIT
+    for cell in range(len(m) if high else 0):
+        total = m[cell] + fishing[cell]
+        survival[cell], less_one = exp_and_expm1(-total)
+        exposure[cell] = -less_one / total
+
+
 @inline
 def fish_at(work: Work, rules: Rules, selected: Floats, gears: Ints, f: Floats) -> None:
     """Set the year's mortality from each fleet's F. `selected` is (gear, cell)."""
+    _add_up_fishing(work, selected, gears, f)
+    apply_fishing(work, rules)
+
+
+@inline
+def _add_up_fishing(work: Work, selected: Floats, gears: Ints, f: Floats) -> None:
     rate, selectivity = f[0], selected[gears[0]]
     for cell in range(len(work.m)):
         work.fishing[cell] = rate * selectivity[cell]
@@ -89,7 +108,6 @@ def fish_at(work: Work, rules: Rules, selected: Floats, gears: Ints, f: Floats) 
         if rate > 0.0:
             for cell in range(len(work.m)):
                 work.fishing[cell] += rate * selectivity[cell]
-    apply_fishing(work, rules)
 
 
 @inline
@@ -133,16 +151,12 @@ def take_catch(
     Returns the share of the catch that cannot be taken within `max_f`; 0 if all can. An `eased`
     year needs Baranov's equation. It takes less, as `easing` says, and `max_f` bounds its total F.
     """
-    selected = schedules.selected[draw]
-    if rules.baranov:
-        for cell in range(len(numbers)):
-            work.exposure[cell] = math.sqrt(work.natural_survival[cell])
-    total = 0.0
+    selected, total = schedules.selected[draw], 0.0
     for fleet in range(len(f)):
         f[fleet] = 0.0
         if catch[fleet] > 0.0:
             gear, counted = gears[fleet], in_numbers[fleet]
-            available = selected_sum(numbers, work.exposure, schedules, draw, gear, counted)
+            available = selected_sum(numbers, work.natural_exposure, schedules, draw, gear, counted)
             f[fleet] = catch[fleet] / (available + 1e-200)
             total += f[fleet]
     if rules.baranov:
@@ -179,17 +193,22 @@ def _solve_baranov(
     f: Floats,
     eased: bool,
 ) -> float:
-    """Refine Pope's F. Each step is Newton's in the F of all fleets together."""
+    """Refine F from catch / unfished exposure. Each step is Newton's in all fleets' F together."""
     misses, declines = work.by_fleet[0], work.by_fleet[1]
+    _add_up_fishing(work, schedules.selected[draw], gears, f)
+    for cell in range(len(numbers)):
+        lost = work.fishing[cell] * (1.0 - work.m[cell] * (1 / 6))
+        work.scratch[cell] = work.natural_exposure[cell] * lost
     for fleet in range(len(f)):
-        f[fleet] = min(f[fleet] * (1.0 + 0.4 * min(f[fleet], 1.0)), rules.max_f)
+        if catch[fleet] > 0.0:
+            # If the fish caught all lost their mean share, F would be −ln(1 − share), or nearly:
+            gear, counted = gears[fleet], in_numbers[fleet]
+            share = selected_sum(numbers, work.scratch, schedules, draw, gear, counted)
+            share = min(max(share * f[fleet] / catch[fleet], 0.0), 0.9)
+            f[fleet] = min(f[fleet] * (6.0 - share) / (6.0 - 4.0 * share), rules.max_f)
     shortfall, kept, elasticity = 0.0, 1.0, 0.0
     for _ in range(_MAX_ITERATIONS):
         fish_at(work, rules, schedules.selected[draw], gears, f)
-        for cell in range(len(numbers)):
-            # The fall in exposure when every F rises by the same fraction.
-            share = work.fishing[cell] / (work.m[cell] + work.fishing[cell])
-            work.scratch[cell] = (work.exposure[cell] - work.survival[cell]) * share
         if eased:
             lost, slope = easing.loss(f.sum())
             kept, elasticity = math.exp(-lost), slope * f.sum()
@@ -206,19 +225,26 @@ def _solve_baranov(
                     shortfall = max(shortfall, miss / (1.0 + miss))
                     continue
                 misses[fleet] = miss
-                declines[fleet] = (
-                    selected_sum(numbers, work.scratch, schedules, draw, gear, counted) / available
-                    - elasticity
-                )
+                declines[fleet] = 1.0 / available
                 worst = max(worst, abs(miss))
                 mean_miss += f[fleet] * miss
-                mean_decline += f[fleet] * declines[fleet]
             total += f[fleet]
         if worst < _CATCH_TOLERANCE:
             return shortfall
+        for cell in range(len(numbers)):
+            # The fall in exposure when every F rises by the same fraction.
+            share = work.fishing[cell] / (work.m[cell] + work.fishing[cell])
+            work.scratch[cell] = (work.exposure[cell] - work.survival[cell]) * share
+        for fleet in range(len(f)):
+            if declines[fleet]:
+                gear, counted = gears[fleet], in_numbers[fleet]
+                fall = selected_sum(numbers, work.scratch, schedules, draw, gear, counted)
+                declines[fleet] = declines[fleet] * fall - elasticity
+                mean_decline += f[fleet] * declines[fleet]
         common = mean_miss / max(total - mean_decline, 1e-3 * total)
         for fleet in range(len(f)):
-            change = max(misses[fleet] + declines[fleet] * common, -0.5)
+            change = misses[fleet] + declines[fleet] * common
+            change = max(change * (1.0 + declines[fleet] * common * (abs(common) < 0.01)), -0.5)
             f[fleet] = min(f[fleet] * (1.0 + change), rules.max_f)
     return shortfall if worst < 1e-6 else max(shortfall, min(worst, 1.0))
 

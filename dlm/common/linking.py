@@ -1,0 +1,62 @@
+"""How the helpers of a kernel become part of it.
+
+Numba turns every function into machine code of its own, and each caller optimises a copy again.
+That repeats most of the work at every level of calls. It also leaves several versions of a helper,
+which round differently, and the first to be loaded serves all callers. A seed would then give one
+result in the run that compiles, and another later. So here a helper is optimised only inside a
+kernel, and each kernel keeps its copy to itself.
+
+This overrides one private method of numba. If a release drops it, kernels compile in the usual way.
+"""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+#: The start of the symbol of any compiled Python function, and of the variable that it needs.
+_FUNCTION, _ENVIRONMENT = "_ZN", "NumbaEnv"
+
+
+class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """Set the code aside for callers, and leave only the variables that numba will look up."""
+        code: Any = self._final_module  # type: ignore[has-type]
+        rest = self._codegen._create_empty_module(self.name)
+        for function in code.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        for name in (own.name for own in code.global_variables if _ENVIRONMENT in own.name):
+            variable = ir.GlobalVariable(rest, pointer := ir.IntType(8).as_pointer(), name)
+            variable.linkage, variable.initializer = "common", pointer(None)
+        self._shared_module, self._final_module = code, llvm.parse_assembly(str(rest))
+
+
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            is_copy = function.linkage == llvm.Linkage.linkonce_odr
+            if is_copy and function.name.startswith(_FUNCTION):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class HelperCompiler(Compiler):  # type: ignore[misc]
+    """For a function that only compiled code calls."""
+
+    _library = _HelperLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        if self.state.library is None:
+            codegen = self.state.targetctx.codegen()
+            self.state.library = self._library(codegen, function.__qualname__)
+            self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class KernelCompiler(HelperCompiler):
+    """For a function that Python calls."""
+
+    _library = _KernelLibrary
