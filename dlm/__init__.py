@@ -96,7 +96,7 @@ __all__ = [
     "read_stock",
     "sample_ais",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:
@@ -113,7 +113,7 @@ def __dir__() -> list[str]:
 
 
 def _write_page(kind: str, *arguments: Any) -> Any:
-    return importlib.import_module(f"dlm.report.{kind}_page").write_report(*arguments)
+    return importlib.import_module(f"dlm.report.pages.{kind}").write_report(*arguments)
 
 
 def _write_assessment(*arguments: Any) -> None:

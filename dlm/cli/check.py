@@ -30,6 +30,8 @@ def check_file(path: Path, folder: Path | None = None) -> None:
     if folder is not None:
         own = (assessment.options, assessment.policy, assessment.choices)
         say(f"Wrote {list_names(write_assessment(model, *own, folder))} to {folder}.")
+        if assessment.sensitivity:
+            say("[sensitivity] is not copied, because its alternatives refer to this file.")
     tell_warnings(model.warnings)
 
 

@@ -51,7 +51,7 @@ def fit_assessment(
             advice = fit.advice()
         if out is None:
             return Outcome(fit, advice, None, ())
-        from dlm.report.fit_page import write_report
+        from dlm.report.pages.fit import write_report
 
         # An older report must not outlast the results beside it, should this run be stopped.
         (out / "report.html").unlink(missing_ok=True)

@@ -8,6 +8,7 @@ that `vector_math` relies on.
 import functools
 import hashlib
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -56,11 +57,20 @@ def kernel(function: Function, cache: bool = True) -> Function:
     depth = {"dlm.likelihoods": 2, "dlm.models": 3}.get(
         ".".join(function.__module__.split(".")[:2]), 1
     )
-    function.__qualname__ += f"_kernel_{_source_digest(_PARTS[:depth])}"
+    function.__qualname__ += f"_{_source_digest(_PARTS[:depth])}"
+    given = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = given or _folder_on_windows()
     try:
         return cast(Function, numba.njit(cache=cache, **_OUTER)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**_OUTER)(function))
+    finally:
+        numba.config.CACHE_DIR = given
+
+
+def _folder_on_windows() -> str:
+    """Beside the package, a path can pass the limit of 260 characters, or a test of access hang."""
+    return str(Path(local, "dlm")) if (local := os.environ.get("LOCALAPPDATA")) else ""
 
 
 def for_types_of(compiled: Function, *arguments: Any) -> Function:
@@ -98,7 +108,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         if _is_ours(started) and self._due == math.inf:
-            self._tell("Compiling for this machine. It can take a minute; later runs skip it.")
+            self._tell("Compiling for this machine. It can take minutes; later runs skip it.")
 
     def on_end(self, ended: Any) -> None:
         self._count += _is_ours(ended)

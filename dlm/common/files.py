@@ -125,10 +125,21 @@ def replacing(path: PathLike) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{target}: cannot be written ({error.strerror or error}). "
-            "Close it if it is open in another program, or choose another folder."
-        ) from None
+        raise cannot_write(target, error) from None
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: cannot be written ({error.strerror or error}). "
+        "Close it if it is open in another program, or choose another folder."
+    )
+
+
+def make_writable(folder: Path) -> None:
+    """Make a folder, and raise `OSError` if it takes no file. On Windows, `tempfile` would hang."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (trial := folder / f".{uuid.uuid4().hex[:8]}").open("xb").close()
+    trial.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -36,11 +36,11 @@ class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
         for function in self._final_module.functions:
             is_copy = function.linkage == llvm.Linkage.linkonce_odr
             if is_copy and function.name.startswith(_FUNCTION):
                 function.linkage = "internal"
-        super()._optimize_final_module()
 
 
 class HelperCompiler(Compiler):  # type: ignore[misc]

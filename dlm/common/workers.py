@@ -1,5 +1,6 @@
 """Worker processes on this computer."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -47,10 +48,13 @@ def _follow_parent(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and ends if the parent is killed."""
 
     def watch() -> None:
+        # On Windows a process keeps the number of a dead parent, but can wait for its end.
+        if os.name == "nt" and (process := multiprocessing.parent_process()):
+            process.join()
+            os._exit(1)
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

@@ -144,16 +144,14 @@ class _Compiled:
         """A heavy-tailed stand-in for the prior, which need not be proper or have a density."""
         from pymc.initial_point import make_initial_point_fn
 
-        improper = {
-            v: "support_point"
+        # These also override any `initval`, which would make every draw the same.
+        strategies = {
+            v: "support_point" if "flat" in str(v.owner.op.name).lower() else "prior"
             for v in self._model.free_RVs
-            if "flat" in str(v.owner.op.name).lower()
         }
         try:
             with interpreted():
-                draw_fn = make_initial_point_fn(
-                    model=self._model, overrides=improper, default_strategy="prior"
-                )
+                draw_fn = make_initial_point_fn(model=self._model, overrides=strategies)
                 seeds = rng.integers(2**31, size=_PRIOR_DRAWS)
                 prior = np.array([self._ravel(draw_fn(int(seed))) for seed in seeds])
         except NotImplementedError:

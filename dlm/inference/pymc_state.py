@@ -29,7 +29,8 @@ def quiet_pymc() -> Iterator[None]:
         finally:
             for logger, level in zip(loggers, levels, strict=True):
                 logger.removeFilter(_only_errors)
-                logger.setLevel(level)
+                # Importing PyMC sets its own level, which the user's later sampling expects.
+                logger.setLevel(level if logger.level == logging.ERROR else logger.level)
 
 
 def _only_errors(record: logging.LogRecord) -> bool:

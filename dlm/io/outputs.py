@@ -1,13 +1,12 @@
 """The folders of results that `--out` writes."""
 
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
 from dlm.common.errors import InputError
-from dlm.common.files import write_text
+from dlm.common.files import cannot_write, make_writable, write_text
 from dlm.io.writing import csv_text
 from dlm.results.fit import Fit
 
@@ -19,17 +18,25 @@ def prepare_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -
     """Before any work is done, refuse a folder that cannot be written or would lose an input."""
     sources = [source for source in inputs if source.exists()]
     try:
-        for target in (folder / name for name in names):
-            if target.exists() and any(target.samefile(source) for source in sources):
+        for target in filter(Path.exists, (folder / name for name in names)):
+            if any(target.samefile(source) for source in sources):
                 raise InputError(
                     f"{target} is an input, and would be replaced. Choose another --out."
                 )
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+            _refuse_if_open(target)
+        make_writable(folder)
     except OSError as error:
         raise InputError(
             f"{folder}: cannot write there ({error.strerror}). Choose another folder for --out."
         ) from None
+
+
+def _refuse_if_open(path: Path) -> None:
+    """Windows cannot replace a file that Excel has open, which would leave results of two runs."""
+    try:
+        path.open("r+b").close()
+    except OSError as error:
+        raise cannot_write(path, error) from None
 
 
 def write_results(fit: Fit, advice: pd.DataFrame, folder: Path) -> None:

@@ -15,7 +15,7 @@ from dlm.report.figures import (
     plot_parameter,
     plot_trajectory,
 )
-from dlm.report.rebuilding_page import plot_rebuilding
+from dlm.report.pages.rebuilding import plot_rebuilding
 from dlm.report.simulation_figures import plot_paths, plot_risk_curve, plot_trade_off, plot_yearly
 
 __all__ = [

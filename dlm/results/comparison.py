@@ -174,8 +174,8 @@ class Comparison:
             return "the fits have different index data"
         if len({tuple(i.detection_limit for i in s.indices if 0 in i.values) for s in stocks}) > 1:
             return "the fits have different detection limits"
-        if any(f.model.method == "catch_at_age" for f in self._indexed.values()):
-            return "a catch-at-age fit also rests on its ages and lengths"
+        if any(f.model.method in ("catch_at_age", "catch_length") for f in self._indexed.values()):
+            return "a fit to ages or lengths does not rest on its index alone"
         first = stocks[0]
         same = (
             np.array_equal(s.years, first.years) and np.allclose(s.total_catch, first.total_catch)
@@ -200,8 +200,8 @@ class Comparison:
         """Each observation's log predictive density and Pareto k, for fits that allow it."""
         found = {}
         for name, fit in self._indexed.items():
-            # ArviZ raises ValueError where one draw fills a tail.
-            with warnings.catch_warnings(), suppress(ValueError):
+            # ArviZ raises these where one draw fills a tail, or there are too few for one.
+            with warnings.catch_warnings(), suppress(ValueError, IndexError):
                 warnings.simplefilter("ignore")  # `notes` reports the same
                 if np.ptp(fit._sample.values["ofl"]) > 0:
                     found[name] = pointwise_loo(fit.idata)

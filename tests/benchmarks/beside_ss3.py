@@ -1,4 +1,4 @@
-"""The council's catch-and-length fits, here and by an installed Stock Synthesis.
+"""The council's catch-and-length fits and draws of XSSS, here and by an installed Stock Synthesis.
 
 python tests/benchmarks/beside_ss3.py PATH_TO_SS3 [MODEL ...]
 """
@@ -14,12 +14,15 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks import cases
 from benchmarks.measure import process, python, warm
+from benchmarks.run import seconds_per_draw
 
 import dlm
 
 COUNCIL = cases.CHINA.parents[1] / "ss3_council"
 #: Current versions of Stock Synthesis refuse the fourth model, squarespot.
 MODELS = ("quillback_wa", "copper_or", "quillback_ca")
+#: Models in which Stock Synthesis solves R0 for one draw, as XSSS has it do. Both use Baranov.
+DRAWS = {"ssdl_sss_bh": "ss3_inputs_only", "salt_depl40_hybrid": "ss3"}
 
 
 def stock_synthesis(program, source, folder):
@@ -54,10 +57,24 @@ def compare(program, name, scratch):
         print(f"  dlm fit --engine mcmc   {cost.wall:6.1f} s, converged, ESS {ess:,.0f}")
 
 
+def compare_draw(program, name, scratch):
+    source, folder = cases.REFERENCE / DRAWS[name] / name, scratch / "theirs"
+    inputs_only = shutil.ignore_patterns("*.par")
+    shutil.copytree(source, folder, ignore=inputs_only, copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    theirs = process("sh", "-c", 'cd "$1" && exec "$2" -nohess', "sh", folder, program, repeats=3)
+    assert (folder / "ss3.par").exists(), "Stock Synthesis found no R0"
+    model = dlm.read_assessment(dlm.import_ss3(source, scratch / "ours").path).model
+    ours = seconds_per_draw(model, 2048)
+    print(f"{name}: Stock Synthesis {theirs.cpu:.2f} s a draw, and ours {1e6 * ours:.0f} µs")
+    print(f"  {theirs.cpu / ours:,.0f} times as fast, on one core; the target is 10,000")
+
+
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not (program := shutil.which(sys.argv[1])):
         sys.exit(__doc__)
     warnings.simplefilter("ignore", dlm.DlmWarning)
-    for name in sys.argv[2:] or MODELS:
+    for name in sys.argv[2:] or (*DRAWS, *MODELS):
         with tempfile.TemporaryDirectory() as scratch:
-            compare(Path(program).resolve(), name, Path(scratch))
+            compare_fn = compare_draw if name in DRAWS else compare
+            compare_fn(Path(program).resolve(), name, Path(scratch))

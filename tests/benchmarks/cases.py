@@ -4,13 +4,18 @@ import dataclasses
 import math
 import os
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
+from benchmarks.measure import warm
 from scipy import optimize
 from support import plain_dbsra, plain_xsss
 
 import dlm
+from dlm.advice import Policy
+from dlm.models.machinery.target import Scores
+from dlm.models.recommended import recommend
 from dlm.priors import Beta, LogNormal
 from dlm.simulation import Experiment, Method, OperatingModel, Procedure
 
@@ -55,6 +60,37 @@ def long_lived(years=75, indices=0, catch_equation="pope"):
         depletion=Beta(mean=0.4, sd=0.1),
         catch_equation=catch_equation,
     )  # fmt: skip
+
+
+def recommended(years, indices, bins=0):
+    """The recommended model of an invented stock. Indices cover half its years, lengths a third."""
+    life = {"max_age": 40, "linf": 50, "k": 0.15, "t0": -0.5, "weight_a": 1.5e-5, "weight_b": 3}
+    life["maturity"] = {"l50": 32, "l95": 40}
+    calendar, rng = np.arange(2025 - years, 2025), np.random.default_rng(0)
+    catch = np.interp(np.arange(years) % 60, [0, 25, 40, 59], [10, 400, 150, 120])
+    seen, sampled, samples = calendar[-years // 2 :], calendar[-years // 3 :], []
+    surveys = [
+        dlm.Index(f"s{i}", seen, rng.lognormal(0, 0.3, len(seen)), 0.3) for i in range(indices)
+    ]
+    if bins:
+        edges = np.linspace(10, 65, bins + 1)
+        life["length_bins"] = edges[:-1].tolist()
+        counts = [np.histogram(rng.normal(rng.normal(40, 0.5), 6, 200), edges)[0] for _ in sampled]
+        samples = [dlm.Composition("catch", "length", sampled, edges[:-1], np.array(counts))]
+    catches = dict(zip(calendar.tolist(), catch, strict=True))
+    stock = dlm.Stock(catches, surveys or None, compositions=samples)
+    given = {"M": {"max_age": 54}, "life_history": life}
+    return recommend(stock, Policy(group="rockfish"), given)[0]
+
+
+def costs_of(model, engine):
+    """Microseconds for a gradient, and seconds of processor time for a fit."""
+    scores = Scores(model._posterior, np.random.default_rng(0))
+    point = scores.feasible(scores.start())
+    gradient = warm(lambda _: [scores.log_density(point, 0 * point) for _ in range(20)]).cpu / 20
+    start = time.process_time()
+    model.fit(engine, seed=1)
+    return 1e6 * gradient, time.process_time() - start
 
 
 def managed_with_samples(with_lengths):

@@ -19,6 +19,7 @@ from benchmarks import cases, kernels
 from benchmarks.measure import process, python, warm
 
 import dlm
+from dlm.cli.starter import EXAMPLES
 from dlm.models.machinery.target import as_target
 from dlm.simulation.running import loop
 
@@ -80,7 +81,7 @@ def draws():
     for what, model, target in (
         ("DB-SRA, 109 years", cases.cowcod(), None),
         ("XSSS, 2 sexes, 81 ages, 75 years, Pope", cases.long_lived(), 40),
-        ("The same, Baranov", cases.long_lived(catch_equation="baranov"), None),
+        ("The same, Baranov", cases.long_lived(catch_equation="baranov"), 100),
     ):
         plain = 1e6 * plain_seconds(model) if "Baranov" not in what else None
         show(f"{what}, a draw", 1e6 * seconds_per_draw(model), "µs", target, plain)
@@ -129,29 +130,31 @@ def refits():
 
 
 def commands():
-    plain = python("-c", "import numpy, scipy.optimize, pandas", repeats=3)
-    fit = ("-m", "dlm", "fit", cases.CHINA, "--json")
-    show(
-        "dlm --help", python("-m", "dlm", "--help", repeats=5).wall, "s", 0.3, plain.wall, "imports"
-    )
+    plain = python("-c", "import numpy, pandas, numba", repeats=5)
+    fit = ("-m", "dlm", "fit", EXAMPLES / "xdbsra.toml")
+    show("import numpy, pandas, numba", plain.wall, "s")
+    show("dlm --help", python("-m", "dlm", "--help", repeats=5).wall, "s", 0.3)
     with tempfile.TemporaryDirectory() as cache:
-        first, later = (python(*fit, repeats=n, NUMBA_CACHE_DIR=cache) for n in (1, 3))
-    show("dlm fit --json, China rockfish", later.wall, "s", 3, plain.wall, "imports")
-    show("  its memory", later.megabytes, "MB", 500, plain.megabytes, "imports")
-    show("  the first run, compiling", first.wall, "s", 40)
+        first, later = (python(*fit, "--json", repeats=n, NUMBA_CACHE_DIR=cache) for n in (1, 5))
+        report = python(*fit, "--out", "results", repeats=3, NUMBA_CACHE_DIR=cache)
+    show("dlm fit --json, XDB-SRA", later.wall, "s", 2 * plain.wall)
+    show("  its memory", later.megabytes, "MB", 500)
+    show("  the first run, compiling", first.wall, "s")
+    show("  with --out, its diagnostics and report", report.wall, "s", 3)
     with tempfile.TemporaryDirectory() as cache:
-        first = python("-m", "dlm", "demo", NUMBA_CACHE_DIR=cache)
+        first, later = (python("-m", "dlm", "demo", NUMBA_CACHE_DIR=cache) for _ in range(2))
     assert "OFL" in first.output
-    show("dlm demo, compiling its three methods", first.wall, "s", 40)
-    show("  its memory", first.megabytes, "MB", 500)
+    assert later.output == first.output
+    show("dlm demo, compiling its three methods", first.wall, "s", 15)
+    show("  its memory", first.megabytes, "MB")
+    show("  a later run", later.wall, "s")
 
 
 def nuts():
     """Whole commands on the examples, with warm caches."""
-    examples = Path(dlm.__file__).parent / "cli/examples"
 
     def command(name, engine, repeats):
-        arguments = ("-m", "dlm", "fit", examples / f"{name}.toml", "--engine", engine, "--json")
+        arguments = ("-m", "dlm", "fit", EXAMPLES / f"{name}.toml", "--engine", engine, "--json")
         python(*arguments)
         return python(*arguments, repeats=repeats)
 
@@ -181,6 +184,23 @@ def scaling():
             f"XSSS, ten times the {name}: time", float(large.output) / float(small.output), "x", 12
         )
         print(f"  memory: {small.megabytes:.0f} MB, then {large.megabytes:.0f} MB")
+
+
+def growth():
+    """The recommended assessment, at ten times the years, indices or length bins."""
+    code = (
+        "import warnings; from benchmarks import cases; warnings.simplefilter('ignore'); "
+        "print(*cases.costs_of(cases.recommended(**{sizes}), {engine!r}))"
+    )
+    for what, engine, base, grown in (
+        ("With indices", "linear", {"years": 60, "indices": 2}, ("years", "indices")),
+        ("With lengths", "map", {"years": 60, "indices": 0, "bins": 25}, ("years", "bins")),
+    ):
+        for name, sizes in {"": base, **{n: base | {n: 10 * base[n]} for n in grown}}.items():
+            cost = python("-c", code.format(sizes=sizes, engine=engine))
+            gradient, whole = map(float, cost.output.split())
+            show(f"{what}{f', ten times the {name}' * bool(name)}: a gradient", gradient, "µs")
+            show(f"  a fit by {engine}, in {cost.megabytes:.0f} MB", whole, "s")
 
 
 def evaluation():
@@ -215,7 +235,18 @@ def workbench():
 
 SECTIONS = {
     section.__name__: section
-    for section in (draws, limits, fits, refits, commands, nuts, scaling, evaluation, workbench)
+    for section in (
+        draws,
+        limits,
+        fits,
+        refits,
+        commands,
+        nuts,
+        scaling,
+        growth,
+        evaluation,
+        workbench,
+    )
 }
 
 if __name__ == "__main__":

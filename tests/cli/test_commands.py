@@ -189,3 +189,12 @@ def test_a_library_of_ones_own_serves_the_command_and_the_file(example):
     text = re.sub(r"(?m)^M = .*", 'M = "M/north"', example.read_text(encoding="utf-8"))
     example.write_text(f'{text}\n[library]\nfolders = ["own"]\n', encoding="utf-8")
     assert dlm.read_assessment(example).model.M.median == 0.12
+
+
+def test_a_result_that_another_program_holds_is_refused_before_any_is_replaced(example, tmp_path):
+    out = tmp_path / "out"
+    (out / "advice.csv").mkdir(parents=True)  # which cannot be opened, like a file in Excel
+    (out / "summary.csv").write_text("earlier")
+    result = run("fit", example, "--out", out)
+    assert (result.exit_code, (out / "summary.csv").read_text()) == (2, "earlier")
+    assert "Close it if it is open" in result.stderr

@@ -39,6 +39,9 @@ def test_a_read_only_install_caches_elsewhere_and_never_runs_outdated_code(tmp_p
     assert output() == [depletion]
     assert output(NUMBA_BOUNDSCHECK="1")[0] == notice
 
+    assert output(LOCALAPPDATA=str(tmp_path / "local"))[0] == notice
+    assert list((tmp_path / "local" / "dlm").glob("*/biomass.project_*.nbc"))
+
     helper = package / "dynamics" / "vector_math.py"
     helper.write_bytes(helper.read_bytes().replace(b"1 / math.factorial", b"2 / math.factorial"))
     assert output()[-1] != depletion

@@ -8,6 +8,7 @@ from scipy import stats
 
 from dlm.inference.markov import convergence, independence
 from dlm.inference.markov.bend import Bend
+from dlm.inference.markov.metropolis import de_metropolis
 from dlm.inference.markov.sampling import _straightened
 from dlm.inference.options import FitOptions
 from dlm.inference.target import Goal
@@ -53,3 +54,20 @@ def test_a_bend_keeps_volumes_and_the_density_keeps_its_gradient():
     assert density_fn(point)[0] == pytest.approx(-(scores**4).sum())
     differences = [(density_fn(point + h)[0] - density_fn(point - h)[0]) / 2e-6 for h in steps]
     np.testing.assert_allclose(density_fn(point)[1], differences, rtol=1e-6)
+
+
+@pytest.mark.stack
+@pytest.mark.slow
+def test_one_interrupt_stops_every_chain_of_metropolis():
+    calls = []
+
+    def density(scores):
+        calls.append(scores)
+        if len(calls) == 50:
+            raise KeyboardInterrupt
+        return -scores @ scores / 2, -scores
+
+    plan = SimpleNamespace(draws=20, tune=8, chains=3, seed=1, progress_fn=lambda *_: None)
+    with pytest.raises(KeyboardInterrupt):
+        de_metropolis(density, np.zeros((2, 3)), plan)
+    assert len(calls) < 100

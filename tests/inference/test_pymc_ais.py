@@ -71,3 +71,11 @@ def test_a_distribution_that_pymc_builds_from_others():
         draws = dlm.sample_ais(seed=1, draws=2000)["posterior"]["x"].to_numpy()
     exact = stats.gamma(2).expect(lb=0.5, ub=3, conditional=True)
     assert draws.mean() == pytest.approx(exact, abs=4 * draws.std() * (2 / 2000) ** 0.5)
+
+
+def test_an_initial_value_does_not_stand_in_for_the_prior():
+    with pm.Model():
+        pm.Normal("size", 5e5, 1e5, shape=2, initval=[3e5, 3e5])
+        drawn = dlm.sample_ais(seed=1, draws=500, max_evaluations=20_000)
+    error = 1e5 / drawn["sample_stats"].attrs["ess"] ** 0.5
+    assert float(drawn["posterior"]["size"].mean()) == pytest.approx(5e5, abs=4 * error)

@@ -67,6 +67,21 @@ def test_another_models_trace_is_refused(trace, changes, name, message):
         stocks.xdbsra().fit_from_pymc({})
 
 
+def test_a_divergence_of_nutpie_is_no_stop_at_an_edge(trace):
+    """Its `max_energy_error` is infinite at both."""
+    diverging = (trace["posterior"]["north::ofl"] > 0) & (trace["posterior"]["draw"] % 5 == 0)
+    recorded = {
+        "diverging": diverging,
+        "max_energy_error": xr.where(diverging, -np.inf, 0.1),
+        "divergence_energy_error": xr.where(diverging, 2000.0, np.nan),
+    }
+    groups = {"posterior": xr.Dataset(dict(trace["posterior"].data_vars))}
+    changed = to_arviz(groups | {"sample_stats": xr.Dataset(recorded)})
+    with quietly():
+        fit = stocks.xdbsra(**MODEL).fit_from_pymc(changed, name="north")
+    assert (fit.diagnostics["divergences"], fit.diagnostics["stops_at_edge"]) == (20, 0)
+
+
 @pytest.mark.parametrize("sampler", ["pymc", "nutpie", "ais"])
 def test_each_sampler_gives_the_posterior_of_our_own_engine(sampler):
     # Part of this prior is infeasible, and stops at its edge must not count as divergences.

@@ -19,7 +19,9 @@ from dlm.io.data_options import confined_to
 from dlm.io.evaluation.run import evaluate
 from dlm.io.outputs import write_results
 from dlm.io.writing import ASSESSMENT_FILE
-from dlm.report import evaluation_page, fit_page, html, plot_trajectory, style
+from dlm.report import html, plot_trajectory, style
+from dlm.report.pages import evaluation as evaluation_page
+from dlm.report.pages import fit as fit_page
 from dlm.simulation.measures.result import MANY_FAILURES
 
 

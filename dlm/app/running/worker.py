@@ -13,6 +13,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from multiprocessing import connection
 from typing import Any, TypeAlias
 
 from dlm.common.compiled import announcing_compilation
@@ -104,19 +105,27 @@ class _Link:
         (orders, self._orders), (self._news, news) = context.Pipe(False), context.Pipe(False)
         self.process = context.Process(target=_work, args=(orders, news, gives_way))
         self.process.start()
-        self._sending = threading.Lock()
+        self._sending, self._is_ready = threading.Lock(), False
         orders.close()
         news.close()
 
     def run(self, order: object) -> Iterator[tuple[str, Any]]:
         try:
+            self._is_ready = self._is_ready or self._receive()[0] == "ready"
             with self._sending:
                 self._orders.send(order)
-            while (news := self._news.recv())[0] != "end":
+            while (news := self._receive())[0] != "end":
                 yield news
         except (EOFError, OSError):
             news = ("end", _DIED)
         yield news
+
+    def _receive(self) -> tuple[str, Any]:
+        """On Windows, the pipes of a process that dies while it starts are never closed."""
+        if self._news not in connection.wait([self._news, self.process.sentinel]):
+            raise EOFError
+        news: tuple[str, Any] = self._news.recv()
+        return news
 
     def close(self) -> None:
         with self._sending:
@@ -147,6 +156,7 @@ def _work(orders: Any, news: Any, gives_way: bool) -> None:
             os.nice(10)
         importlib.import_module("dlm.app.running.tasks")
         threading.Thread(target=listen, daemon=True).start()
+        send("ready", None)
         while (order := waiting.get()) is not None:
             send("end", _run(order[0], order[1], send))
 

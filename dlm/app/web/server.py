@@ -1,10 +1,9 @@
 """Serving one folder's workbench, to this computer alone."""
 
-import os
+import asyncio
 import secrets
 import socket
 import sqlite3
-import tempfile
 import threading
 import webbrowser
 from collections.abc import Callable, Iterator
@@ -18,6 +17,7 @@ from dlm.app.web.guard import LOOPBACK, Guard
 from dlm.app.web.routes import application
 from dlm.app.workbench import Workbench
 from dlm.common.errors import InputError
+from dlm.common.files import make_writable
 
 
 def serve(
@@ -40,7 +40,9 @@ def serve(
                 announce_fn(address)
                 if opens_browser:
                     threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-                server.run([listener])
+                # The default loop of Windows stops listening after one broken connection.
+                with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                    runner.run(server.serve([listener]))
         finally:
             bench.close()
 
@@ -50,7 +52,7 @@ def _listening(port: int) -> Iterator[socket.socket]:
     try:
         listener = socket.create_server((LOOPBACK, port))
     except OSError as error:
-        reason = os.strerror(error.errno or 0)
+        reason = str(error.strerror).partition(" (while")[0]
         raise InputError(f"port {port} cannot be used ({reason}). Leave out --port.") from None
     with listener:
         yield listener
@@ -60,10 +62,9 @@ def _listening(port: int) -> Iterator[socket.socket]:
 def _only_user_of(root: Path) -> Iterator[Folder]:
     """Two workbenches would overwrite each other's draft. SQLite's lock ends with its process."""
     try:
-        root.mkdir(parents=True, exist_ok=True)
+        make_writable(root)
         folder = Folder(root.resolve())
         folder.own().mkdir(exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
     except OSError as error:
         raise InputError(
             f"{root}: cannot work there ({error.strerror}). Name a folder that you may write to."

@@ -144,7 +144,7 @@ def _kernel_for(forward_fn: Callable[..., Any], backward_fn: Callable[..., None]
     """`_evaluate`, with a method's own functions. Numba could not cache a closure over them."""
     names = globals() | {"forward": forward_fn, "backward": backward_fn}
     function = types.FunctionType(_evaluate.__code__, names)
-    function.__qualname__ = forward_fn.__module__.replace(".", "_")
+    function.__qualname__ = forward_fn.__module__.rpartition(".")[2]
     return kernel(function, cache=forward_fn.__module__.startswith(_BUILT_IN))
 
 

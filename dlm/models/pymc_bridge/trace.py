@@ -35,6 +35,8 @@ def fit_from_trace(posterior: Posterior, trace: Any, name: str) -> Fit:
         remedy = f"Its stocks are named {list_names(held)}" if held else "Keep all its variables"
         raise InputError(f"the trace has no {prefix}ofl. {remedy}.")
     chains, length = drawn[prefix + "ofl"].shape
+    if drawn[prefix + "ofl"].isnull().any():
+        raise InputError("the trace has chains that did not finish. Sample again, to the end.")
     given = [key for key in posterior.unknowns if prefix + GIVEN + key in drawn]
     indices = [index.name for index in posterior.model.stock.indices]
 
@@ -99,8 +101,11 @@ def _from_resample(
 
 
 def _divergences(statistics: Any) -> dict[str, Floats]:
-    """A trajectory that left the feasible region has an infinite error in its energy."""
-    keys = [k for k in ("max_energy_error", "divergence_energy_error") if k in (statistics or ())]
+    """A trajectory that left the feasible region has an infinite error in its energy.
+
+    nutpie records both of these, and its `max_energy_error` is infinite at every divergence.
+    """
+    keys = [k for k in ("divergence_energy_error", "max_energy_error") if k in (statistics or ())]
     if not keys:
         return {}
     diverging = end_to_end(statistics["diverging"]) > 0

@@ -18,7 +18,7 @@ from dlm.priors.catalogue import library
 from dlm.priors.distributions import Fixed
 from dlm.report import check_figures, figures, html, style
 from dlm.report.html import Picture, picture
-from dlm.report.samples_section import samples_section
+from dlm.report.pages.samples import samples_section
 from dlm.report.sensitivity_figure import draw_sensitivity
 from dlm.results.fit import Fit
 

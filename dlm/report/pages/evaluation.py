@@ -8,7 +8,7 @@ import pandas as pd
 from dlm.common.files import PathLike, write_text
 from dlm.priors.catalogue import library
 from dlm.report import evaluation_figures, html
-from dlm.report.simulation_page import with_interval
+from dlm.report.pages.simulation import with_interval
 from dlm.simulation import Evaluation
 from dlm.simulation.evaluation.at_risk import EARLY_YEARS
 from dlm.simulation.measures.intervals import STATISTICS

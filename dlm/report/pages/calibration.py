@@ -5,8 +5,8 @@ from typing import Any
 from dlm.common.files import PathLike, write_text
 from dlm.report import html
 from dlm.report.html import picture
+from dlm.report.pages.simulation import with_interval
 from dlm.report.simulation_figures import plot_risk_curve
-from dlm.report.simulation_page import with_interval
 from dlm.simulation import Calibration
 from dlm.simulation.calibration.buffer_search import POOLED
 from dlm.simulation.measures.intervals import STATISTICS
