@@ -38,9 +38,10 @@ def inner_loops():
     which, model = np.arange(DRAWS), cases.cowcod()
     values = _solved(model)
     (constants, (start, *_)), catch = model._start(values), model._posterior.catch(values)
-    arguments = (constants, 12, start, catch, np.nan_to_num(1 / values["b0"]), which)
+    pressure = np.nan_to_num(1 / values["b0"])
+    arguments = (constants, 12, start, catch, delay_difference.STEADY, pressure, which)
     seconds = warm(lambda _: delay_difference.shoot_lanes(*arguments), 21).cpu
-    yield "DB-SRA, a year", seconds / DRAWS / len(catch), 69
+    yield "DB-SRA, a year", seconds / DRAWS / len(catch), 63  # less the years that it skips
 
     model = cases.long_lived()
     values = _solved(model)

@@ -166,7 +166,11 @@ def _run_lanes(
     lanes = len(pressure)
     surplus, response = np.empty(lanes), np.empty(lanes)
     for year in range(len(catch)):
+        # Before fishing tells, and at no pressure, last year's production still holds.
+        changed = 0
         for lane in range(lanes):
+            changed += b[year, lane] != b[max(year - 1, 0), lane]
+        for lane in range(lanes if changed or not year else 0):
             surplus[lane], response[lane] = production(b[year, lane], constants, lane)
         lagged, last, new = b[year], b[year + lag - 1], b[year + lag]
         for lane in range(lanes):

@@ -86,8 +86,9 @@ def outcomes(
 
     `with_numbers` alone gives just the `numbers` and `shares` from which a forecast starts.
     """
-    if with_numbers and not with_series:
-        observations = Observations(*(column[:0] for column in observations))  # type: ignore[arg-type]
+    order = np.lexsort((observations.timing, observations.rows))
+    order = order[:0] if with_numbers and not with_series else order
+    observations = Observations(*(column[order] for column in observations))  # type: ignore[arg-type]
     (years, fleets), cells, size = history.catch.shape, len(history.initial_numbers), len(r0)
     found = Outcomes(
         np.full((len(SCALARS), size), np.nan),
@@ -104,7 +105,7 @@ def outcomes(
         _in_lanes(problem, r0, solved, pope_lanes.new_block(history, needed), found)
     else:
         _one_by_one(problem, r0, solved, found)
-    return found
+    return found._replace(abundance=found.abundance[np.argsort(order)])
 
 
 class _Problem(NamedTuple):
@@ -208,7 +209,10 @@ def observe(
     work: Work,
     path: Path,
 ) -> float:
-    """The abundance behind observation `i`, relative to R0."""
+    """The abundance behind observation `i`, relative to R0.
+
+    Call it for each in turn: one that shares the moment of the last takes its `work` as it is.
+    """
     row, measure, timing = observations.rows[i], observations.measures[i], observations.timing[i]
     numbers = path.numbers[row]
     if measure in (SPAWNING_OUTPUT, DEPLETION):
@@ -216,12 +220,13 @@ def observe(
     if measure == RECRUITS:
         return float(numbers[0] / rules.sex_shares[0])
     gear, counted = observations.gears[i], measure == NUMBERS
+    is_shared = i > 0 and observations.rows[i - 1] == row and observations.timing[i - 1] == timing
     if timing == 0.0:
         for cell in range(len(numbers)):
             work.scratch[cell] = 1.0
-        return year.selected_sum(numbers, work.scratch, schedules, own, gear, counted)
-    year.fish_at(work, rules, schedules.selected[own], history.gears[row], path.f[row])
-    year.set_presence(work, timing)
+    elif not (is_shared and observations.measures[i - 1] in (WEIGHT, NUMBERS)):
+        year.fish_at(work, rules, schedules.selected[own], history.gears[row], path.f[row])
+        year.set_presence(work, timing)
     return year.selected_sum(numbers, work.scratch, schedules, own, gear, counted)
 
 
