@@ -27,7 +27,6 @@ smartquotes = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
-napoleon_use_ivar = True
 napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 
