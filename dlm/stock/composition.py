@@ -180,7 +180,7 @@ def refuse_totals(compositions: Iterable[Composition]) -> None:
                 continue
             if data._sexes != (UNSEXED,):
                 sexed[key] = known + counts
-            elif (counts > 0).sum() > 2 and np.allclose(known, counts):
+            elif key in sexed and (counts > 0).sum() > 2 and np.allclose(known, counts):
                 raise InputError(
                     f"{data.kind}s of {data.source!r}: the unsexed fish of {year} are the females "
                     "and males added up, so each would count twice. Keep one or the other."

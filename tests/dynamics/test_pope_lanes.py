@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing.history import Draws, History, shoot_draws
 from dlm.dynamics.age_structured.fishing.pope_lanes import shoot_lanes
-from dlm.dynamics.age_structured.fishing.year import Rules
+from dlm.dynamics.age_structured.fishing.year import AVERAGED, Rules
 from dlm.dynamics.age_structured.results import outcomes
 
 
@@ -48,9 +48,9 @@ def test_any_population(seed, ages, sexes, fleets, size, own_catches, reference)
 
     # With schedules for each draw, the general kernel is the one that runs.
     repeated = Schedules(*(np.repeat(array, 50, axis=0) for array in schedules))
-    seen = outcomes.Observations(
-        rng.integers(years, size=5), rng.choice([0, 0.3, 0.5], 5), np.arange(5), np.arange(5)
-    )
+    rows = rng.choice([0, 4, 5, years - 1, years], 20)
+    timing = rng.choice([0, 0.3, 0.5, AVERAGED], 20) * (rows < years) + 0.0
+    seen = outcomes.Observations(rows, timing, rng.integers(gears, size=20), np.arange(20) % 5)
     target = outcomes.Target(0.5, 0, years - 1, np.zeros(fleets))
     r0 = np.r_[np.nan, 1 / pressure]
     rest = (draws, seen, target, r0, own_catches, True)

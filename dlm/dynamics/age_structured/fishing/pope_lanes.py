@@ -23,14 +23,15 @@ from dlm.dynamics.age_structured.fishing.year import Rules
 from dlm.dynamics.lanes import WIDTH, Lanes, any_above, larger, load, new_rows, spread, store
 from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
 
-_PRESSURE, _STEEPNESS, _UNFISHED = range(3)
+#: _FIRST_F is the total F of the fleets that use the first one's gear.
+_PRESSURE, _STEEPNESS, _UNFISHED, _FIRST_F = range(4)
 
 
 class Block(NamedTuple):
     """Room for one run. Each array of floats has one column per lane."""
 
     numbers: Floats
-    #: Σ F · selectivity of every fleet but the first, by cell.
+    #: Σ F · selectivity of the fleets with another gear than the first, by cell.
     others: Floats
     #: Survival through half a year, by sex.
     half: Floats
@@ -63,7 +64,7 @@ def new_block(history: History, kept: Bools) -> Block:
         rows += cells * kept[now]
     block = Block(
         new_rows(cells), new_rows(cells), new_rows(2), new_rows(fleets), new_rows(years),
-        new_rows(years + 1), new_rows(cells), new_rows(3), new_rows(years + 1), new_rows(years),
+        new_rows(years + 1), new_rows(cells), new_rows(4), new_rows(years + 1), new_rows(years),
         new_rows(years * fleets), new_rows(rows), kept_at,
     )  # fmt: skip
     for lane in range(WIDTH):
@@ -126,12 +127,15 @@ def _set_multipliers(block: Block, lane: int, recruitment: Floats, initial: Floa
 
 
 @step
-def copy_lane(block: Block, lane: int, path: Path) -> float:
-    """Write one lane's record to `path`, and return its unfished spawning output."""
+def copy_lane(block: Block, lane: int, wanted: Bools, path: Path) -> float:
+    """Write a lane's record to `path`, and return its unfished spawning output.
+
+    Numbers are copied for the `wanted` years, which the block must have kept.
+    """
     years, fleets = path.f.shape
     for now in range(years + 1):
         path.spawning[now] = block.spawning[now, lane]
-        if block.kept_at[now] >= 0:
+        if wanted[now]:
             source, copy = block.past_numbers[block.kept_at[now] :], path.numbers[now]
             for cell in range(len(copy)):
                 copy[cell] = source[cell, lane]
@@ -166,21 +170,25 @@ def run_lanes(
             break
 
         gears, total, taken = history.gears[now], spread(0.0), spread(1.0)
+        scale, per_catch = load(block.catch_factor, now) * pressure, spread(0.0)
+        last_gear, last_counted = -1, False
         for fleet in range(fleets):
-            f, counted = spread(0.0), history.in_numbers[fleet]
+            f, gear, counted = spread(0.0), gears[fleet], history.in_numbers[fleet]
             if history.catch[now, fleet] > 0.0:
-                per_fish = schedules.selected if counted else schedules.selected_weight
-                catch = history.catch[now, fleet] * load(block.catch_factor, now) * pressure
-                f = catch / (_available(rules, per_fish[0, gears[fleet]], block) + 1e-200)
+                if gear != last_gear or counted != last_counted:
+                    per_fish = schedules.selected if counted else schedules.selected_weight
+                    per_catch = scale / (_available(rules, per_fish[0, gear], block) + 1e-200)
+                    last_gear, last_counted = gear, counted
+                f = history.catch[now, fleet] * per_catch
             store(block.f, fleet, f)
             total = total + f
-        _add_other_fleets(selected, gears, block)
+        several = _add_up_fleets(selected, gears, block)
         if any_above(total, rules.max_f):
-            taken = _cap_fishing(rules, selected[gears[0]], block)
+            taken = _cap_fishing(rules, selected[gears[0]], several, block)
         store(block.shortfall, now, 1.0 - taken)
         for fleet in range(fleets):
             store(block.past_f, now * fleets + fleet, load(block.f, fleet))
-        _grow_older(rules, selected[gears[0]], block)
+        _grow_older(rules, selected[gears[0]], several, block)
 
 
 @inline
@@ -190,8 +198,8 @@ def _first_year(rules: Rules, history: History, schedules: Schedules, block: Blo
     for fished in range(2):
         for fleet in range(len(block.f)):
             store(block.f, fleet, spread(history.initial_f[fleet] * fished))
-        _add_other_fleets(selected, history.gears[0], block)
-        _equilibrium(rules, selected[history.gears[0, 0]], block)
+        several = _add_up_fleets(selected, history.gears[0], block)
+        _equilibrium(rules, selected[history.gears[0, 0]], several, block)
         if not fished:
             unfished = _weighted_sum(block.numbers, schedules.spawning[0], 0, rules.ages)
     for cell in range(len(block.numbers)):
@@ -222,44 +230,53 @@ def _available(rules: Rules, per_fish: Floats, block: Block) -> Lanes:
 
 
 @inline
-def _add_other_fleets(selected: Floats, gears: Ints, block: Block) -> None:
+def _add_up_fleets(selected: Floats, gears: Ints, block: Block) -> bool:
+    """Returns whether there are several gears. If not, `block.others` is left as it was."""
+    first, several = load(block.f, 0), False
     for fleet in range(1, len(block.f)):
         f, selectivity = load(block.f, fleet), selected[gears[fleet]]
+        if gears[fleet] == gears[0]:
+            first = first + f
+            continue
         for cell in range(len(block.others)):
-            earlier = load(block.others, cell) if fleet > 1 else spread(0.0)
+            earlier = load(block.others, cell) if several else spread(0.0)
             store(block.others, cell, earlier + f * selectivity[cell])
+        several = True
+    store(block.scalars, _FIRST_F, first)
+    return several
 
 
 @inline
-def _fishing(selectivity: Floats, block: Block, cell: int) -> Lanes:
-    return load(block.others, cell) + load(block.f, 0) * selectivity[cell]
+def _fishing(selectivity: Floats, several: bool, block: Block, cell: int) -> Lanes:
+    first = load(block.scalars, _FIRST_F) * selectivity[cell]
+    return load(block.others, cell) + first if several else first
 
 
 @inline
-def _cap_fishing(rules: Rules, selectivity: Floats, block: Block) -> Lanes:
+def _cap_fishing(rules: Rules, selectivity: Floats, several: bool, block: Block) -> Lanes:
     """Scale F so that no fleet or cell exceeds `max_f`, and return the share that is kept."""
     highest = spread(rules.max_f)
     for fleet in range(len(block.f)):
         highest = larger(load(block.f, fleet), highest)
     if len(block.f) > 1:
         for cell in range(len(block.others)):
-            highest = larger(_fishing(selectivity, block, cell), highest)
+            highest = larger(_fishing(selectivity, several, block, cell), highest)
     kept = rules.max_f / highest
+    store(block.scalars, _FIRST_F, load(block.scalars, _FIRST_F) * kept)
     for fleet in range(len(block.f)):
         store(block.f, fleet, load(block.f, fleet) * kept)
-    if len(block.f) > 1:
-        for cell in range(len(block.others)):
-            store(block.others, cell, load(block.others, cell) * kept)
+    for cell in range(len(block.others) if several else 0):
+        store(block.others, cell, load(block.others, cell) * kept)
     return kept
 
 
 @inline
-def _grow_older(rules: Rules, selectivity: Floats, block: Block) -> None:
+def _grow_older(rules: Rules, selectivity: Floats, several: bool, block: Block) -> None:
     """Next year's numbers, in place and before recruitment."""
-    numbers, several = block.numbers, len(block.f) > 1
+    numbers = block.numbers
     for sex in range(len(rules.sex_shares)):
         natural = load(block.half, sex) * load(block.half, sex)
-        lost, first = natural * load(block.f, 0), sex * rules.ages
+        lost, first = natural * load(block.scalars, _FIRST_F), sex * rules.ages
         own, younger, moved = selectivity[first:], spread(0.0), spread(0.0)
         for age in range(rules.ages):
             survival = natural - lost * own[age]
@@ -271,7 +288,7 @@ def _grow_older(rules: Rules, selectivity: Floats, block: Block) -> None:
 
 
 @inline
-def _equilibrium(rules: Rules, selectivity: Floats, block: Block) -> None:
+def _equilibrium(rules: Rules, selectivity: Floats, several: bool, block: Block) -> None:
     """Numbers per recruit under the block's F."""
     for sex in range(len(rules.sex_shares)):
         natural, alive = (
@@ -281,6 +298,6 @@ def _equilibrium(rules: Rules, selectivity: Floats, block: Block) -> None:
         survival, last = natural, (sex + 1) * rules.ages - 1
         for cell in range(sex * rules.ages, last + 1):
             store(block.numbers, cell, alive)
-            survival = natural * (1.0 - _fishing(selectivity, block, cell))
+            survival = natural * (1.0 - _fishing(selectivity, several, block, cell))
             alive = alive * survival
         store(block.numbers, last, load(block.numbers, last) / (1.0 - survival))

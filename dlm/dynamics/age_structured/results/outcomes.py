@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlm.common.arrays import Floats, Ints
+from dlm.common.arrays import Bools, Floats, Ints
 from dlm.common.compiled import kernel, step
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit
 from dlm.dynamics.age_structured.biology.schedules import Schedules
@@ -13,7 +13,8 @@ from dlm.dynamics.age_structured.equilibrium import per_recruit
 from dlm.dynamics.age_structured.fishing import pope_lanes, year
 from dlm.dynamics.age_structured.fishing.history import Draws, History, Path, new_path, run
 from dlm.dynamics.age_structured.fishing.year import Rules, Work
-from dlm.dynamics.lanes import WIDTH
+from dlm.dynamics.age_structured.results import lane_indices
+from dlm.dynamics.lanes import WIDTH, new_rows
 from dlm.dynamics.vector_math import dot, dot3
 
 #: What an observation can measure, in the order of its code.
@@ -100,9 +101,11 @@ def outcomes(
     problem = _Problem(rules, history, schedules, draws, observations, target)
     solved = np.flatnonzero((r0 > 0) & (r0 < np.inf))
     if pope_lanes.suits(rules, schedules):
-        needed = np.full(years + 1, with_series)
-        needed[observations.rows] = needed[years] = True
-        _in_lanes(problem, r0, solved, pope_lanes.new_block(history, needed), found)
+        copied = np.full(years + 1, with_series)
+        copied[observations.rows[observations.measures == RECRUITS]] = copied[years] = True
+        kept = copied.copy()
+        kept[observations.rows] = True
+        _in_lanes(problem, r0, solved, pope_lanes.new_block(history, kept), copied, found)
     else:
         _one_by_one(problem, r0, solved, found)
     return found._replace(abundance=found.abundance[np.argsort(order)])
@@ -121,26 +124,54 @@ class _Problem(NamedTuple):
 def _one_by_one(problem: _Problem, r0: Floats, solved: Ints, found: Outcomes) -> None:
     rules, history, schedules, draws, _, _ = problem
     years, (work, path, room) = len(history.catch), _new_room(history)
+    caught = new_rows(0)
     for draw in solved:
         unfished = run(rules, history, schedules, draws, draw, 1 / r0[draw], years, work, path)
-        _describe(problem, draw, r0[draw], unfished, work, path, room, found)
+        _describe(problem, draw, r0[draw], unfished, caught[:, 0], work, path, room, found)
 
 
 @kernel
 def _in_lanes(
-    problem: _Problem, r0: Floats, solved: Ints, block: pope_lanes.Block, found: Outcomes
+    problem: _Problem,
+    r0: Floats,
+    solved: Ints,
+    block: pope_lanes.Block,
+    copied: Bools,
+    found: Outcomes,
 ) -> None:
     rules, history, schedules, draws, _, _ = problem
     work, path, room = _new_room(history)
+    wide, caught = lane_indices.new_wide(block), new_rows(len(found.abundance))
     for first in range(0, len(solved), WIDTH):
         chosen = solved[first : first + WIDTH]
         for lane, draw in enumerate(chosen):
             pope_lanes.set_lane(block, lane, history, draws, draw, 1 / r0[draw])
         pope_lanes.run_lanes(rules, history, schedules, len(history.catch), block)
+        _observe_lanes(problem, block, wide, caught)
         for lane, draw in enumerate(chosen):
-            unfished = pope_lanes.copy_lane(block, lane, path)
+            unfished = pope_lanes.copy_lane(block, lane, copied, path)
             year.set_natural_mortality(work, rules, draws.m[draw])
-            _describe(problem, draw, r0[draw], unfished, work, path, room, found)
+            _describe(problem, draw, r0[draw], unfished, caught[:, lane], work, path, room, found)
+
+
+@step
+def _observe_lanes(
+    problem: _Problem, block: pope_lanes.Block, wide: lane_indices.Wide, caught: Floats
+) -> None:
+    """Fill in the rows of `caught` whose observations are made with a gear."""
+    rules, history, schedules, _, observations, _ = problem
+    lane_indices.set_natural_mortality(wide, rules, block)
+    last_row, last_timing = -1, 0.0
+    for i, measure in enumerate(observations.measures):
+        if measure in (WEIGHT, NUMBERS):
+            row, timing = observations.rows[i], observations.timing[i]
+            if row != last_row or timing != last_timing:
+                gears = history.gears[min(row, len(history.gears) - 1)]
+                selected, last_row, last_timing = schedules.selected[0], row, timing
+                lane_indices.set_presence(wide, rules, selected, gears, block, row, timing)
+            per_fish = schedules.selected if measure == NUMBERS else schedules.selected_weight
+            gear = observations.gears[i]
+            lane_indices.selected_sum(wide, block, row, per_fish[0, gear], caught[i:])
 
 
 @kernel
@@ -155,12 +186,13 @@ def _describe(
     draw: int,
     r0: float,
     unfished: float,
+    caught: Floats,
     work: Work,
     path: Path,
     room: Floats,
     found: Outcomes,
 ) -> None:
-    """Fill in one draw's results from its path."""
+    """Fill in one draw's results from its path. `caught` may hold what its surveys saw."""
     rules, history, schedules, draws, observations, target = problem
     years, cells, fishery, ofl_per_fish = len(path.f), len(work.m), room[:3], room[3]
     own, scalars = min(draw, len(schedules.spawning) - 1), found.scalars[:, draw]
@@ -170,7 +202,10 @@ def _describe(
     if scalars[FAILED] >= 0.0:
         return
     for i in range(len(observations.rows)):
-        seen = observe(rules, history, schedules, own, observations, i, work, path)
+        if len(caught) and observations.measures[i] in (WEIGHT, NUMBERS):
+            seen = caught[i]
+        else:
+            seen = observe(rules, history, schedules, own, observations, i, work, path)
         scale = 1 / unfished if observations.measures[i] == DEPLETION else r0
         found.abundance[i, draw] = seen * scale
 
