@@ -95,7 +95,9 @@ stopifnot(
   is.character(fit$timeseries()$quantity), is.logical(advice$fixed), is.na(advice$abc[1]),
   identical(rownames(advice), c("2025", "2026", "2027")), nrow(fit$draws()) == 1000,
   stock$name == "",
-  dlm$advice$Regime(name = "A", ofl_follows_rule = TRUE, control_rule = "40-10")$ofl_follows_rule,
+  dlm$advice$Regime(
+    name = "A", ofl_follows_rule = TRUE, control_rule = "40-10", rule_scales = "f"
+  )$ofl_follows_rule,
   "recruitment_sd" %in% rownames(recommended$summary()),
   identical(recommended$advice(group = NA, years = 1)$acl, recommended$advice(years = 1)$acl),
   identical(unlist(dlm$read_stock(catch, index, fleets = "commercial")$fleets), "commercial"),

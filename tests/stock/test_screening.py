@@ -69,13 +69,15 @@ def test_the_search_finds_what_trying_every_subset_does(seed, chosen):
 
 
 @pytest.mark.slow
-def test_real_catches_raise_no_false_alarm(reference):
+def test_real_catches_are_doubted_only_where_the_last_year_looks_incomplete(reference):
+    """Three fell by more than half in 2020, which no file could tell from a part of a year."""
     catch, index = (reference / "assessed_stocks" / f"{name}.csv" for name in ("catch", "index"))
     names = pd.read_csv(catch).iloc[:, 0].unique()
     assert len(names) >= 48
-    assert [dlm.read_stock(catch, index, stock=name).warnings for name in names] == [()] * len(
-        names
-    )
+    with quietly():
+        found = [(n, w) for n in names for w in dlm.read_stock(catch, index, stock=n).warnings]
+    assert [name for name, _ in found] == ["squarespot", "copper_sca", "goa_cod"]
+    assert all("If the year is not complete" in text for _, text in found)
 
 
 def test_an_index_that_repeats_the_catch_is_doubted():
