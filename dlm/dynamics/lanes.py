@@ -1,4 +1,4 @@
-"""A number for each of 16 draws, which compiled code treats as one value.
+"""A number for each of 16 draws or samples, which compiled code treats as one value.
 
 Numba vectorises only innermost loops, and so cannot keep a sum over ages for several draws in a
 register. This type can be. LLVM splits it to fit the vector instructions of any processor.
@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import kernel
+from dlm.common.compiled import inline, kernel
 
 WIDTH = 16
 #: Python never holds one.
@@ -112,12 +112,37 @@ def _any_above(_typing: Any, _values: Any, _limit: Any) -> Any:
     return types.boolean(_LANES, types.float64), generate
 
 
+def _add_up(_typing: Any, _values: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        values, index = arguments[0], ir.IntType(32)
+        while half := values.type.count // 2:
+            masks = (ir.VectorType(index, half)([*range(i, i + half)]) for i in (0, half))
+            values = builder.fadd(*(builder.shuffle_vector(values, values, m) for m in masks))
+        return builder.extract_element(values, index(0))
+
+    return types.float64(_LANES), generate
+
+
 #: spread(x): the same float in every lane.
 spread = intrinsic(_spread)
 #: load(rows, i) and store(rows, i, value): row i of an array of shape (n, WIDTH), with i from 0.
 load, store = intrinsic(_load), intrinsic(_store)
 #: any_above(value, limit): whether any lane exceeds a float.
 any_above = intrinsic(_any_above)
+#: add_up(value): the sum of the lanes.
+add_up = intrinsic(_add_up)
+
+
+@inline
+def weighted_sum(numbers: Floats, weights: Floats, first: int, count: int) -> Lanes:
+    """Σ row · weight, from the `first`. The processor overlaps the two partial sums."""
+    own, even, odd = weights[first:], spread(0.0), spread(0.0)
+    for pair in range(count // 2):
+        even = even + load(numbers, first + 2 * pair) * own[np.uintp(2 * pair)]
+        odd = odd + load(numbers, first + 2 * pair + 1) * own[np.uintp(2 * pair + 1)]
+    if count % 2:
+        even = even + load(numbers, first + count - 1) * own[count - 1]
+    return even + odd
 
 
 @kernel

@@ -20,7 +20,17 @@ from dlm.dynamics.age_structured.fishing.history import (
     multipliers_of,
 )
 from dlm.dynamics.age_structured.fishing.year import Rules
-from dlm.dynamics.lanes import WIDTH, Lanes, any_above, larger, load, new_rows, spread, store
+from dlm.dynamics.lanes import (
+    WIDTH,
+    Lanes,
+    any_above,
+    larger,
+    load,
+    new_rows,
+    spread,
+    store,
+    weighted_sum,
+)
 from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
 
 #: _FIRST_F is the total F of the fleets that use the first one's gear.
@@ -156,7 +166,7 @@ def run_lanes(
     unfished = _first_year(rules, history, schedules, block)
     store(block.scalars, _UNFISHED, unfished)
     for now in range(years + 1):
-        spawning = _weighted_sum(block.numbers, schedules.spawning[0], 0, rules.ages)
+        spawning = weighted_sum(block.numbers, schedules.spawning[0], 0, rules.ages)
         store(block.spawning, now, spawning)
         relative = (spawning + rules.spawning_offset * pressure) / unfished
         recruits = beverton_holt(relative, steepness) * load(block.recruitment, now)
@@ -201,22 +211,10 @@ def _first_year(rules: Rules, history: History, schedules: Schedules, block: Blo
         several = _add_up_fleets(selected, history.gears[0], block)
         _equilibrium(rules, selected[history.gears[0, 0]], several, block)
         if not fished:
-            unfished = _weighted_sum(block.numbers, schedules.spawning[0], 0, rules.ages)
+            unfished = weighted_sum(block.numbers, schedules.spawning[0], 0, rules.ages)
     for cell in range(len(block.numbers)):
         store(block.numbers, cell, load(block.numbers, cell) * load(block.initial_numbers, cell))
     return unfished
-
-
-@inline
-def _weighted_sum(numbers: Floats, weights: Floats, first: int, count: int) -> Lanes:
-    """Two partial sums let the processor overlap their additions."""
-    own, even, odd = weights[first:], spread(0.0), spread(0.0)
-    for pair in range(count // 2):
-        even = even + load(numbers, first + 2 * pair) * own[np.uintp(2 * pair)]
-        odd = odd + load(numbers, first + 2 * pair + 1) * own[np.uintp(2 * pair + 1)]
-    if count % 2:
-        even = even + load(numbers, first + count - 1) * own[count - 1]
-    return even + odd
 
 
 @inline
@@ -224,7 +222,7 @@ def _available(rules: Rules, per_fish: Floats, block: Block) -> Lanes:
     """What a gear selects at mid-year."""
     total = spread(0.0)
     for sex in range(len(rules.sex_shares)):
-        own = _weighted_sum(block.numbers, per_fish, sex * rules.ages, rules.ages)
+        own = weighted_sum(block.numbers, per_fish, sex * rules.ages, rules.ages)
         total = total + own * load(block.half, sex)
     return total
 

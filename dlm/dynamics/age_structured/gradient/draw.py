@@ -197,11 +197,7 @@ def forward(x: Floats, problem: Problem, y: Floats) -> Record:
     unfished = 0.0
     if 0.0 < pressure < np.inf:
         unfished = run(rules, history, schedules, draws, only, pressure, years, work, path)
-    sampled = samples.Work(
-        np.empty((len(problem.moments.rows), cells)),
-        np.empty(len(problem.samples.rows)),
-        np.empty((2, problem.samples.to_bins.shape[2])),
-    )
+    sampled = samples.new_work(problem.samples, len(problem.moments.rows), cells)
     record = Record(inputs, work, path, pressure, unfished, sampled, no_catch)
     y[FEASIBLE] = path.shortfall.sum() == 0.0 and path.spawning[years] > 0.0
     if y[FEASIBLE]:

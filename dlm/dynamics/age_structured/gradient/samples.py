@@ -1,10 +1,17 @@
-"""The expected proportions of age and length samples, and the reverse pass through them."""
+"""The expected proportions of age and length samples, and the reverse pass through them.
+
+A gear's samples in different years differ only in the fish present, so they are taken 16 at a
+time, one to a lane.
+"""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, step
+from dlm.common.compiled import allocating, inline, step
 from dlm.dynamics.age_structured.gradient.sizes import Sizes
+from dlm.dynamics.lanes import WIDTH, add_up, load, new_rows, spread, store, weighted_sum
 from dlm.dynamics.vector_math import dot
 
 #: The columns of `Samples.rows`. SERIES is the sample's matrix, and START its first proportion.
@@ -26,54 +33,103 @@ class Work(NamedTuple):
     present: Floats
     #: What each sample's proportions are shares of.
     totals: Floats
-    #: Two rows as long as the true ages or lengths.
-    room: Floats
+    #: The rest has a column for each lane. These are by age, before and after selection by age.
+    fish: Floats
+    chosen: Floats
+    #: By true age or length.
+    selected: Floats
+    selected_bar: Floats
+    #: By the sexes and bins of a sample.
+    binned: Floats
+
+
+@allocating
+def new_work(samples: Samples, moments: int, cells: int) -> Work:
+    _, bins, true = samples.to_bins.shape
+    return Work(
+        np.empty((moments, cells)), np.empty(len(samples.rows)), new_rows(true), new_rows(true),
+        new_rows(true), new_rows(true), new_rows(2 * bins),
+    )  # fmt: skip
 
 
 @step
 def expect(samples: Samples, sizes: Sizes, work: Work, proportions: Floats) -> None:
     """Fill in the proportions and their totals, from the fish present."""
-    (sexes, _, ages), (present, totals, room) = sizes.by_age.shape, work
-    selected = room[0]
-    for number in range(len(totals)):
-        row = samples.rows[number]
-        own = proportions[row[START] : row[START] + row[SEXES] * row[BINS]]
-        _clear(own)
+    (sexes, _, ages), binned, end = sizes.by_age.shape, work.binned, 0
+    while end < len(samples.rows):
+        first, end = end, _end_of_group(samples.rows, end)
+        rows, row = samples.rows[first:end], samples.rows[first]
+        size, gear = row[SEXES] * row[BINS], row[GEAR]
+        _clear(binned[:size])
         for sex in range(sexes):
             if sex == row[OMITTED]:
                 continue
-            fish, gear = present[row[MOMENT], sex * ages : (sex + 1) * ages], row[GEAR]
+            _gather(rows, sex, ages, work)
             if row[IS_LENGTH]:
-                for i in range(_at_length(row, sizes, sex, fish, selected)):
-                    selected[i] *= sizes.by_length[sex, gear, i]
+                _at_length(row, sizes, sex, work)
+                _scale(work.selected, sizes.by_length[sex, gear], work.selected)
             else:
-                for age in range(ages):
-                    selected[age] = fish[age] * sizes.schedules.selected[0, gear, sex * ages + age]
-            first = min(sex, row[SEXES] - 1) * row[BINS]
+                per_fish = sizes.schedules.selected[0, gear, sex * ages : (sex + 1) * ages]
+                _scale(work.fish, per_fish, work.selected)
+            own = binned[min(sex, row[SEXES] - 1) * row[BINS] :]
             for i in range(row[BINS]):
                 low, high = samples.bands[row[SERIES], i, 0], samples.bands[row[SERIES], i, 1]
-                own[first + i] += dot(selected[low:high], samples.to_bins[row[SERIES], i, low:high])
-        totals[number] = own.sum() + 1e-300
-        for i in range(len(own)):
-            own[i] *= 1 / totals[number]
+                added = weighted_sum(
+                    work.selected, samples.to_bins[row[SERIES], i], low, high - low
+                )
+                store(own, i, load(own, i) + added)
+        total = spread(1e-300)
+        for i in range(size):
+            total = total + load(binned, i)
+        store(work.fish, 0, total)
+        for lane in range(len(rows)):
+            work.totals[first + lane] = work.fish[0, lane]
+            share, sample = 1 / work.fish[0, lane], proportions[rows[lane, START] :]
+            for i in range(size):
+                sample[i] = binned[i, lane] * share
+
+
+@inline
+def _end_of_group(rows: Ints, first: int) -> int:
+    """One past the last sample that can share the lanes with the first."""
+    end, limit = first + 1, min(first + WIDTH, len(rows))
+    while end < limit:
+        if rows[end, SERIES] != rows[first, SERIES] or rows[end, GEAR] != rows[first, GEAR]:
+            break
+        end += 1
+    return end
 
 
 @inline
 def _clear(values: Floats) -> None:
     for i in range(len(values)):
-        values[i] = 0.0
+        store(values, i, spread(0.0))
 
 
-@inline
-def _at_length(row: Ints, sizes: Sizes, sex: int, fish: Floats, out: Floats) -> int:
-    """The fish in each length bin, after selection by age. Returns the number of bins."""
-    bins: int = sizes.by_length.shape[2]
-    _clear(out)
-    for age in range(len(fish)):
-        key, chosen = sizes.keys[sex, row[TIME], age], fish[age] * sizes.by_age[sex, row[GEAR], age]
-        for i in range(bins):
-            out[i] += chosen * key[i]
-    return bins
+@step
+def _scale(values: Floats, factors: Floats, out: Floats) -> None:
+    for i, factor in enumerate(factors):
+        store(out, i, load(values, i) * factor)
+
+
+@step
+def _gather(rows: Ints, sex: int, ages: int, work: Work) -> None:
+    """Set the fish of one sex. Spare lanes have none, so that they add nothing to any sum."""
+    if len(rows) < WIDTH:
+        _clear(work.fish)
+    for lane in range(len(rows)):
+        present = work.present[rows[lane, MOMENT], sex * ages :]
+        for age in range(ages):
+            work.fish[age, lane] = present[age]
+
+
+@step
+def _at_length(row: Ints, sizes: Sizes, sex: int, work: Work) -> None:
+    """Set `chosen`, and put those fish in `selected` by length."""
+    key = sizes.keys[sex, row[TIME]]
+    _scale(work.fish, sizes.by_age[sex, row[GEAR]], work.chosen)
+    for i in range(key.shape[1]):
+        store(work.selected, i, weighted_sum(work.chosen, key[:, i], 0, len(key)))
 
 
 @step
@@ -87,41 +143,55 @@ def pull_back(
     present_bar: Floats,
 ) -> None:
     """Add the gradients by the sizes and by the fish present."""
-    (sexes, _, ages), (present, totals, room) = sizes.by_age.shape, work
-    selected, selected_bar = room[0], room[1]
-    for number in range(len(totals)):
-        row = samples.rows[number]
-        start, end, gear = row[START], row[START] + row[SEXES] * row[BINS], row[GEAR]
-        mean_seed = dot(seeds[start:end], proportions[start:end])
+    (sexes, _, ages), selected_bar, end = sizes.by_age.shape, work.selected_bar, 0
+    while end < len(samples.rows):
+        first, end = end, _end_of_group(samples.rows, end)
+        rows, row = samples.rows[first:end], samples.rows[first]
+        size, gear = row[SEXES] * row[BINS], row[GEAR]
+        _clear(work.binned[:size])
+        for lane in range(len(rows)):
+            start, share = rows[lane, START], 1 / work.totals[first + lane]
+            own_seeds = seeds[start : start + size]
+            mean_seed = dot(own_seeds, proportions[start : start + size])
+            for i in range(size):
+                work.binned[i, lane] = (own_seeds[i] - mean_seed) * share
         for sex in range(sexes):
             if sex == row[OMITTED]:
                 continue
-            first = start + min(sex, row[SEXES] - 1) * row[BINS]
             _clear(selected_bar)
             for i in range(row[BINS]):
-                seed = (seeds[first + i] - mean_seed) / totals[number]
-                low, high = samples.bands[row[SERIES], i, 0], samples.bands[row[SERIES], i, 1]
-                shares, band_bar = samples.to_bins[row[SERIES], i, low:high], selected_bar[low:high]
-                for true in range(len(shares)):
-                    band_bar[true] += seed * shares[true]
-            fish = present[row[MOMENT], sex * ages : (sex + 1) * ages]
-            fish_bar = present_bar[row[MOMENT], sex * ages : (sex + 1) * ages]
-            if not row[IS_LENGTH]:
+                seed = load(work.binned, min(sex, row[SEXES] - 1) * row[BINS] + i)
+                shares, band = samples.to_bins[row[SERIES], i], samples.bands[row[SERIES], i]
+                for true in range(band[0], band[1]):
+                    store(selected_bar, true, load(selected_bar, true) + seed * shares[true])
+            _gather(rows, sex, ages, work)
+            if row[IS_LENGTH]:
+                _through_lengths(row, sizes, sex, work, bar)
+            else:
                 for age in range(ages):
-                    cell = sex * ages + age
-                    fish_bar[age] += selected_bar[age] * sizes.schedules.selected[0, gear, cell]
-                    bar.schedules.selected[0, gear, cell] += selected_bar[age] * fish[age]
-                continue
-            bins = _at_length(row, sizes, sex, fish, selected)
+                    cell, seed = sex * ages + age, load(selected_bar, age)
+                    bar.schedules.selected[0, gear, cell] += add_up(seed * load(work.fish, age))
+                    store(work.fish, age, seed * sizes.schedules.selected[0, gear, cell])
+            for lane in range(len(rows)):
+                fish_bar = present_bar[rows[lane, MOMENT], sex * ages :]
+                for age in range(ages):
+                    fish_bar[age] += work.fish[age, lane]
+
+
+@step
+def _through_lengths(row: Ints, sizes: Sizes, sex: int, work: Work, bar: Sizes) -> None:
+    """From `selected_bar` to the sizes. It replaces `fish` with the derivatives by them."""
+    key, gear, selected_bar = sizes.keys[sex, row[TIME]], row[GEAR], work.selected_bar
+    ages, bins = key.shape
+    _at_length(row, sizes, sex, work)
+    for i in range(bins):
+        bar.by_length[sex, gear, i] += add_up(load(selected_bar, i) * load(work.selected, i))
+    _scale(selected_bar, sizes.by_length[sex, gear], selected_bar)
+    for age in range(ages):
+        chosen_bar = weighted_sum(selected_bar, key[age], 0, bins)
+        bar.by_age[sex, gear, age] += add_up(chosen_bar * load(work.fish, age))
+        store(work.fish, age, chosen_bar * sizes.by_age[sex, gear, age])
+        if len(bar.keys):
+            chosen, key_bar = load(work.chosen, age), bar.keys[sex, row[TIME], age]
             for i in range(bins):
-                bar.by_length[sex, gear, i] += selected_bar[i] * selected[i]
-                selected_bar[i] *= sizes.by_length[sex, gear, i]
-            for age in range(ages):
-                chosen_bar = dot(sizes.keys[sex, row[TIME], age], selected_bar)
-                fish_bar[age] += chosen_bar * sizes.by_age[sex, gear, age]
-                bar.by_age[sex, gear, age] += chosen_bar * fish[age]
-                if len(bar.keys):
-                    chosen = fish[age] * sizes.by_age[sex, gear, age]
-                    key_bar = bar.keys[sex, row[TIME], age]
-                    for i in range(bins):
-                        key_bar[i] += chosen * selected_bar[i]
+                key_bar[i] += add_up(chosen * load(selected_bar, i))
