@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from dlm.common.linking import HelperCompiler, KernelCompiler
@@ -78,7 +79,25 @@ def for_types_of(compiled: Function, *arguments: Any) -> Function:
 
     Every call must pass arguments of exactly the types and layouts of these.
     """
-    return cast(Function, cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
+    known, layout = _entry_points(compiled), _layout(arguments)
+    if layout not in known:
+        known[layout] = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+    return cast(Function, known[layout])
+
+
+@functools.cache
+def _entry_points(compiled: object) -> dict[object, object]:
+    return {}
+
+
+def _layout(value: object) -> object:
+    """All that decides a value's type in numba, which is slow to work that out."""
+    if isinstance(value, tuple):
+        return type(value), *map(_layout, value)
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    return numba.typeof(value)
 
 
 def allocating(function: Function) -> Function:

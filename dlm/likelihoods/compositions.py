@@ -162,6 +162,8 @@ def _pools(proportions: Floats, bins: Floats, settings: CompositionSettings) -> 
     """The pool of each bin, numbered from 0."""
     cells = np.arange(proportions.size).reshape(proportions.shape)
     unsexed = int(np.searchsorted(bins, settings.sexed_from or 0.0))
+    if not unsexed and settings.pooled_tails is None:
+        return cells.ravel()
     cells[:, :unsexed] = cells[0, :unsexed]
     if (limit := settings.pooled_tails) is not None:
         pooled = np.bincount(cells.ravel(), proportions.ravel(), cells.size).reshape(cells.shape)

@@ -4,11 +4,12 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support.commands import run_python
 
 import dlm
-from dlm.common.compiled import kernel, step
+from dlm.common.compiled import for_types_of, kernel, step
 
 CODE = """
 import numpy as np
@@ -59,3 +60,11 @@ def test_a_kernel_shares_no_machine_code_with_others():
     (code,) = halvings.inspect_llvm().values()
     (helper,) = re.findall(r"^define (\w+) .*halves", code, re.MULTILINE)
     assert helper == "internal"
+
+
+def test_a_kernel_that_skips_its_checks_is_compiled_for_each_layout():
+    corner = kernel(lambda pair: pair[0][0, 1] + pair[1], cache=False)
+    table = np.arange(12.0).reshape(3, 4)
+    for array in (table, table.T, table[:, ::2], table.astype(np.int64), table + 1):
+        assert for_types_of(corner, (array, 0.5))((array, 0.5)) == array[0, 1] + 0.5
+    assert len(corner.signatures) == 4
