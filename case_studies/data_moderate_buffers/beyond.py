@@ -23,11 +23,19 @@ MEASURES = {
     "aav": "AAV (%)",
     "depletion_miss": "Size of the error in depletion",
 }
+#: Changes to `assess`, to find why it fails for flatfish.
+CAUSES = {
+    "as it is": {},
+    "no drift": {"q_drift": None},
+    "no process error": {"recruitment_sd": None},
+    "neither": {"q_drift": None, "recruitment_sd": None},
+    "OFL at an SPR of 0.3": {"spr_target": 0.3},
+}
 
 
-def with_new_method(species: Species, name: str, new: str) -> Scenario:
+def with_new_method(species: Species, name: str, new: str, **changes: object) -> Scenario:
     """It has XSSS's priors, buffer, rule and schedule. The lengths replace the survey."""
-    given = arguments(species, name, "XSSS")
+    given = arguments(species, name, "XSSS") | changes
     del given["added_variance"]
     advice = {"buffer": BUFFERS["XSSS"], "control_rule": species.rule}
     model = scenario(species, name).operating_model
@@ -72,6 +80,17 @@ def run(study: Study) -> None:
     table = pd.concat(tables).assign(replicates=values.sizes["replicate"])
     study.write(table, "beyond.csv")
     study.save(figure(tables[0]), "beyond")
+
+
+def causes(study: Study) -> None:
+    """For flatfish at their target, where every prior is right."""
+    scenarios = {
+        label: with_new_method(SPECIES["flatfish"], "T_at", "assess", **changes)
+        for label, changes in CAUSES.items()
+    }
+    values = by_replicate(study, scenarios, "causes")
+    table = rows_of(values, "").drop(columns=["procedure", "less"])
+    study.write(table.assign(replicates=values.sizes["replicate"]), "causes.csv")
 
 
 def rows_of(values: xr.Dataset, less: str) -> pd.DataFrame:

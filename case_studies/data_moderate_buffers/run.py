@@ -58,8 +58,5 @@ def buffers(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(
-        __file__,
-        __doc__,
-        {"tables": tables, "leads": leads.run, "beyond": beyond.run, "buffers": buffers},
-    )
+    parts = {"tables": tables, "leads": leads.run, "beyond": beyond.run, "causes": beyond.causes}
+    main(__file__, __doc__, parts | {"buffers": buffers})

@@ -14,7 +14,7 @@ from study import Study, main, panels
 
 from dlm.simulation import Experiment, Simulation, summarise
 
-REPLICATES = 32
+REPLICATES = 100
 LEVELS = {"median": 0.5, "10%": 0.1, "90%": 0.9}
 #: The years over which Figures 3.4 to 3.7 average the catch of a stock that is rebuilding.
 EARLY_YEARS = dict(zip(SPECIES, (5, 10, 25, 50), strict=True))
