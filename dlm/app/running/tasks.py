@@ -45,7 +45,10 @@ def fit(
 
     pictures = [section.pop("advice_picture")]
     if len(status):
-        pictures.insert(0, html.picture("Depletion: the share of the stock left.", depletion))
+        caption = "Depletion: the share of the stock left."
+        if getattr(model, "starting_depletion", None) is not None:
+            caption += " It starts from the prior ‘Depletion in the first year’, in step 2."
+        pictures.insert(0, html.picture(caption, depletion))
     yield _plain(
         section
         | {
