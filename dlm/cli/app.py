@@ -70,7 +70,7 @@ def _options(
 def demo(out: Out = None) -> None:
     """Assess a simulated stock, and show the advice beside the truth."""
     with guarded():
-        from dlm.cli.demo import run_demo
+        from dlm.cli.commands.demo import run_demo
 
         raise typer.Exit(run_demo(out))
 
@@ -124,9 +124,9 @@ def check(
 ) -> None:
     """Show how the data and priors were read, without fitting."""
     with guarded():
-        from dlm.cli.check import check_file
-        from dlm.cli.rule import check_rule
-        from dlm.cli.simulate import check_experiment
+        from dlm.cli.commands.check import check_file
+        from dlm.cli.commands.rule import check_rule
+        from dlm.cli.commands.simulate import check_experiment
         from dlm.io.experiment import is_experiment
         from dlm.io.rule_file import is_rule_file
 
@@ -160,9 +160,9 @@ def fit(
     Exits with 2 on bad input, and with 3 if a fit fails its checks.
     """
     with guarded():
-        from dlm.cli.batch import fit_files
-        from dlm.cli.fit import fit_file, show_outcome
-        from dlm.cli.rule import show_rule
+        from dlm.cli.commands.batch import fit_files
+        from dlm.cli.commands.fit import fit_file, show_outcome
+        from dlm.cli.commands.rule import show_rule
         from dlm.io.rule_file import is_rule_file
 
         overrides = _given(engine=engine, seed=seed, draws=draws)
@@ -187,7 +187,7 @@ def sensitivity(
     Exits with 3 if the fit or any refit fails its checks.
     """
     with guarded():
-        from dlm.cli.sensitivity import sensitivity_file
+        from dlm.cli.commands.sensitivity import sensitivity_file
 
         raise typer.Exit(sensitivity_file(file, _given(seed=seed), out, workers, as_json))
 
@@ -227,7 +227,7 @@ def rebuild(
     Options replace the keys of [advice.rebuilding]. Exits with 3 if the fit fails its checks.
     """
     with guarded():
-        from dlm.cli.rebuild import rebuild_file
+        from dlm.cli.commands.rebuild import rebuild_file
 
         choices = _given(
             probability=probability, ten_year_rule=ten_year_rule, recruitment=recruitment,
@@ -249,7 +249,7 @@ def compare(
 ) -> None:
     """Compare saved fits."""
     with guarded():
-        from dlm.cli.compare import compare_files
+        from dlm.cli.commands.compare import compare_files
 
         raise typer.Exit(compare_files(files, weights, out))
 
@@ -270,7 +270,7 @@ def simulate(
     Resumes a stopped run. Exits with 3 if many assessments fail.
     """
     with guarded():
-        from dlm.cli.simulate import Request, simulate_file
+        from dlm.cli.commands.simulate import Request, simulate_file
 
         overrides = _given(replicates=replicates, seed=seed)
         raise typer.Exit(
@@ -297,7 +297,7 @@ def calibrate(
     Resumes a stopped run. Exits with 3 if many assessments fail, or a buffer is not confirmed.
     """
     with guarded():
-        from dlm.cli.simulate import Request, calibrate_file
+        from dlm.cli.commands.simulate import Request, calibrate_file
 
         overrides = _given(replicates=replicates, seed=seed)
         request = Request(file, out, overrides, workers, scheduler, restart, as_json)
@@ -331,8 +331,8 @@ def evaluate(
     Resumes a stopped run. Exits with 3 if many assessments fail, or no buffer reaches P*.
     """
     with guarded():
-        from dlm.cli.evaluate import evaluate_file
-        from dlm.cli.simulate import Request
+        from dlm.cli.commands.evaluate import evaluate_file
+        from dlm.cli.commands.simulate import Request
 
         overrides = _given(replicates=replicates, seed=seed)
         request = Request(file, out, overrides, workers, scheduler, restart, as_json)
@@ -369,6 +369,6 @@ def priors(
 ) -> None:
     """List the library of priors, or show one with its citation."""
     with guarded():
-        from dlm.cli.priors import show_library
+        from dlm.cli.commands.priors import show_library
 
         show_library(name, library or [])

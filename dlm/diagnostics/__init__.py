@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from dlm.common.progress import progress_bar
-from dlm.diagnostics.analysis import sensitivity_analysis
+from dlm.diagnostics.analysis.table import sensitivity_analysis
 from dlm.diagnostics.compositions import composition_fit
 from dlm.diagnostics.information import index_contrast, prior_movement
 from dlm.diagnostics.peels import check_retrospective, hindcast, retrospective

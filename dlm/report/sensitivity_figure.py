@@ -10,8 +10,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from dlm.diagnostics.analysis.presentation import quantities_shown
 from dlm.diagnostics.outcome import CONVERGED
-from dlm.diagnostics.presentation import quantities_shown
 from dlm.diagnostics.record import Diagnostic
 from dlm.report import style
 

@@ -10,9 +10,9 @@ from support.catch_at_age import catch_at_age, simulated, truth
 import dlm
 from dlm.common.errors import quietly
 from dlm.diagnostics import composition_fit, sensitivity_analysis
-from dlm.diagnostics.alternatives import default_alternatives
+from dlm.diagnostics.analysis.alternatives import default_alternatives
+from dlm.diagnostics.analysis.selectivity import other_shapes, with_unsampled_held
 from dlm.diagnostics.compositions import fitted_samples
-from dlm.diagnostics.selectivity import other_shapes, with_unsampled_held
 from dlm.models.fitted_curves import fitted_curves
 from dlm.models.variants import with_fixed, without
 from dlm.report.sample_figures import draw_residuals, draw_years

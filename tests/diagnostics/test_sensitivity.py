@@ -10,9 +10,9 @@ from support.stocks import AGE_POINT, CATCH, POINT, YEARS, quick_fit
 import dlm
 from dlm.common.errors import quietly
 from dlm.diagnostics import diagnose, sensitivity_analysis
-from dlm.diagnostics.alternatives import default_alternatives
+from dlm.diagnostics.analysis.alternatives import default_alternatives
+from dlm.diagnostics.analysis.profiles import default_profiles
 from dlm.diagnostics.outcome import Outcome
-from dlm.diagnostics.profiles import default_profiles
 from dlm.diagnostics.refit import Refitter
 from dlm.models.variants import with_fixed
 from dlm.priors import Beta, LogNormal, Uniform

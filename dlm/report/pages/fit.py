@@ -8,7 +8,8 @@ import pandas as pd
 from dlm.advice.decision_table import STATES
 from dlm.common.errors import InputError, quietly
 from dlm.common.files import PathLike, write_text
-from dlm.diagnostics import Diagnostic, diagnose, presentation
+from dlm.diagnostics import Diagnostic, diagnose
+from dlm.diagnostics.analysis import presentation
 from dlm.diagnostics.outcome import misfit_by_source
 from dlm.inference.options import AT_MODE
 from dlm.io.writing import files_of

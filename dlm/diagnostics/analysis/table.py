@@ -12,13 +12,18 @@ import pandas as pd
 from dlm.common.errors import InputError, list_names, located, quietly, unknown_name
 from dlm.common.from_r import accepts_r
 from dlm.common.progress import progress_bar
-from dlm.diagnostics.alternatives import default_alternatives, describe, is_francis
+from dlm.diagnostics.analysis.alternatives import default_alternatives, describe, is_francis
+from dlm.diagnostics.analysis.presentation import change_in_words
+from dlm.diagnostics.analysis.profiles import (
+    base_value,
+    default_profiles,
+    describe_profile,
+    measure_of,
+)
+from dlm.diagnostics.analysis.selectivity import with_unsampled_held
 from dlm.diagnostics.outcome import CONVERGED, QUANTITIES, Outcome
-from dlm.diagnostics.presentation import change_in_words
-from dlm.diagnostics.profiles import base_value, default_profiles, describe_profile, measure_of
 from dlm.diagnostics.record import Diagnostic, verdict
 from dlm.diagnostics.refit import Job, Refitter, cannot_refit, run_jobs
-from dlm.diagnostics.selectivity import with_unsampled_held
 from dlm.diagnostics.sensitivity import LARGE_CHANGE
 from dlm.inference.options import AT_MODE
 from dlm.models import CatchAtAge

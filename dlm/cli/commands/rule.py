@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dlm.advice.rules.base import RuleAdvice
-from dlm.cli.check import show_inputs
+from dlm.cli.commands.check import show_inputs
 from dlm.cli.console import columns, say, tell, tell_warnings, wrapped
 from dlm.common.errors import InputError
 from dlm.common.wording import figure

@@ -7,9 +7,9 @@ from typing import Any
 from scipy import special
 
 from dlm.common.errors import InputError
+from dlm.diagnostics.analysis.selectivity import other_shapes
 from dlm.diagnostics.moves import moved, rounded
 from dlm.diagnostics.refit import model_of
-from dlm.diagnostics.selectivity import other_shapes
 from dlm.models import METHODS, CatchAtAge, CatchLength
 from dlm.models.ages.model import AgeModel
 from dlm.models.ages.weighting import FRANCIS_CHOICE

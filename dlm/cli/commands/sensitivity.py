@@ -11,8 +11,8 @@ from dlm.cli.console import FAILED_CHECKS, columns, say, tell, tell_once, tell_w
 from dlm.common.compiled import announcing_compilation
 from dlm.common.errors import list_names, located
 from dlm.diagnostics import Diagnostic, sensitivity_analysis
+from dlm.diagnostics.analysis.presentation import explanations, own_warnings, sections
 from dlm.diagnostics.outcome import CONVERGED
-from dlm.diagnostics.presentation import explanations, own_warnings, sections
 from dlm.io.assessment import read_assessment
 from dlm.io.outputs import SENSITIVITY_FILES, prepare_folder, write_csv
 from dlm.results.fit import Fit

@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from dlm.cli.commands.fit import fit_file
+from dlm.cli.commands.rule import RULE_FILES, advise_file
 from dlm.cli.console import (
     BAD_INPUT,
     FAILED_CHECKS,
@@ -18,8 +20,6 @@ from dlm.cli.console import (
     tell,
     tell_warnings,
 )
-from dlm.cli.fit import fit_file
-from dlm.cli.rule import RULE_FILES, advise_file
 from dlm.common.errors import InputError, quietly
 from dlm.common.progress import progress_bar
 from dlm.common.wording import figure

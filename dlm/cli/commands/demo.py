@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from dlm.cli.commands.fit import fit_assessment, show_outcome
 from dlm.cli.console import columns, say, tell, wrapped
-from dlm.cli.fit import fit_assessment, show_outcome
 from dlm.cli.starter import EXAMPLES
 from dlm.common.wording import figure
 from dlm.io.assessment import Assessment, read_assessment

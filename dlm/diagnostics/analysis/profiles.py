@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dlm.diagnostics.alternatives import estimate_of, own_parameters
+from dlm.diagnostics.analysis.alternatives import estimate_of, own_parameters
 from dlm.diagnostics.moves import rounded
 from dlm.diagnostics.refit import model_of
 from dlm.inference.options import AT_MODE

@@ -1,7 +1,7 @@
 """`dlm evaluate`."""
 
+from dlm.cli.commands.simulate import Request, say_json, say_size
 from dlm.cli.console import FAILED_CHECKS, columns, say, tell, tell_once, tell_warnings, wrapped
-from dlm.cli.simulate import Request, say_json, say_size
 from dlm.common.compiled import announcing_compilation
 from dlm.common.wording import figure
 from dlm.io.evaluation.run import EXPERIMENT_FILE, RESULT_FILES, evaluate, folder_for

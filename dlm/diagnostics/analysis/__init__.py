@@ -1,0 +1,1 @@
+"""`sensitivity_analysis`: a fit under other assumptions, and along profiles."""
