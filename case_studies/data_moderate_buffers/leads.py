@@ -45,6 +45,7 @@ def at_proxy(species: str, method: str) -> dict:
 
 
 LEADS = {
+    "as in comparison.csv": Lead(METHODS),
     "equation 2.2 as printed": Lead(
         ("DB-SRA", "XDB-SRA"), method_fn=lambda *_: {"dynamics": "lagged-mortality"}
     ),
@@ -64,7 +65,7 @@ def scenario(lead: Lead, species: str, name: str) -> Scenario:
 
 
 def run(study: Study) -> None:
-    replicates, found = study.replicates or 100, {}
+    replicates, found = study.replicates or 40, {}
     for number, (label, lead) in enumerate(LEADS.items()):
         scenarios = {f"{s} {name}": scenario(lead, s, name) for s in SPECIES for name in SCENARIOS}
         result = study.run(
