@@ -113,7 +113,6 @@ cat(sprintf("[%.17g, %.17g]", fit$summary()["ofl", "median"], advice["2026", "ac
 
 
 @pytest.mark.slow
-@pytest.mark.stack
 def test_r_gets_the_numbers_that_python_gets(tmp_path):
     printed = run_r(f"examples <- {json.dumps(str(EXAMPLES))}\n{SCRIPT}", tmp_path)
     with quietly():
