@@ -67,8 +67,13 @@ _arithmetic(operator.sub, "fsub")
 _arithmetic(operator.mul, "fmul")
 _arithmetic(operator.truediv, "fdiv")
 
-#: The larger of two values in each lane.
+#: The larger of two values in each lane, and the smaller. Given NaN, the second and the first.
 larger = _elementwise(lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a, b))
+smaller = _elementwise(lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), b, a))
+#: The first value, or NaN in each lane where it exceeds the second.
+nan_above = _elementwise(
+    lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), _VECTOR([np.nan] * WIDTH), a)
+)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

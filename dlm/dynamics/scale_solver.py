@@ -35,20 +35,30 @@ _HOPELESS = -2.0
 # Rows of the search state. LOW is the highest pressure known to precede every root. SIDE is
 # the sign of the miss with no catch, which is negative only for a stock that starts depleted.
 TRIAL, _LOW, _LOW_MISS, _LOW_SLOPE, _HIGH, _SIDE, _GUESS = range(7)
-_LAST, _LAST_MISS, _EARLIER_MISS, _CHORD, ROOT = range(7, 12)
+_LAST, _LAST_MISS, _EARLIER_MISS, _CHORD, _HINT, ROOT = range(7, 13)
 
 
-def solve_pressure(shoot_fn: ShootFn, target: Floats, guess: Floats | None = None) -> Floats:
+def solve_pressure(
+    shoot_fn: ShootFn, target: Floats, guess: Floats | None = None, rough_fn: ShootFn | None = None
+) -> Floats:
     """The smallest positive pressure that meets each target depletion.
 
-    Returns NaN where there is none, and infinity where the search does not settle.
+    Returns NaN where there is none, and infinity where the search does not settle. `rough_fn` is
+    a quicker model, whose root and slope start the search.
     """
-    state = new_search(target, np.zeros(len(target)) if guess is None else guess)
-    active: Ints = np.arange(len(target))
-    for _ in range(MAX_PASSES):
-        if not len(active):
-            break
-        active = advance(state, active, shoot_fn(state[TRIAL, active], active), target)
+    guess, hint = np.zeros(len(target)) if guess is None else guess, np.full(len(target), np.nan)
+    for own_fn in (rough_fn, shoot_fn) if rough_fn else (shoot_fn,):
+        state, active = new_search(target, guess), np.arange(len(target))
+        state[_HINT] = hint
+        for _ in range(MAX_PASSES):
+            if not len(active):
+                break
+            active = advance(state, active, own_fn(state[TRIAL, active], active), target)
+        is_found = np.isfinite(state[ROOT])
+        guess, hint = (
+            np.where(is_found, state[ROOT], guess),
+            np.where(is_found, state[_CHORD], hint),
+        )
     root: Floats = state[ROOT]
     return root
 
@@ -61,7 +71,8 @@ def new_search(target: Floats, guess: Floats) -> Floats:
         state[_HIGH, draw] = state[ROOT, draw] = np.inf
         state[TRIAL, draw] = state[_GUESS, draw] = guess[draw]
         state[_LOW_MISS, draw], state[_SIDE, draw] = np.nan, 1.0
-        state[_LAST_MISS, draw], state[_CHORD, draw] = 1 - target[draw], np.nan
+        state[_LAST_MISS, draw] = 1 - target[draw]
+        state[_CHORD, draw] = state[_HINT, draw] = np.nan
     return state
 
 
@@ -88,6 +99,8 @@ def advance(state: Floats, active: Ints, shots: Floats, target: Floats) -> Ints:
             bend = last_miss * (1.0 - chord / earlier_chord) / (miss - earlier_miss)
             if abs(bend) < 0.5:
                 slope = chord / (1.0 - bend)
+            if last == 0.0 and state[_HINT, draw] < 0.0:
+                slope = state[_HINT, draw]
             state[_EARLIER_MISS, draw], state[_CHORD, draw] = last_miss, chord
             state[_LAST, draw], state[_LAST_MISS, draw] = trial, miss
         newton = trial - miss / slope

@@ -33,6 +33,12 @@ _MEAN_DECAY_SERIES = tuple(
     (-1) ** k * math.fsum(1 / math.factorial(j) for j in range(k + 1, 40)) / math.e
     for k in range(16)
 )
+#: The largest rate that `small_mean_decay` takes.
+SMALL_DECAY_LIMIT = 0.5
+_NODES = SMALL_DECAY_LIMIT * np.sin(np.pi * (np.arange(7) + 0.5) / 14) ** 2  # Chebyshev's
+_SMALL_DECAY_SERIES = tuple(
+    np.linalg.solve(np.vander(_NODES, increasing=True), -np.expm1(-_NODES) / _NODES).tolist()
+)
 
 
 def _reinterpret(source: Any, result: Any) -> Any:
@@ -52,8 +58,9 @@ _from_bits = _reinterpret(types.int64, types.float64)
 @inline
 def _polynomial(x: float, c: tuple[float, ...]) -> float:
     """Σ c[k]·x^k, for 1 + 3n terms. They are summed in threes, which the processor overlaps."""
-    cube, total = x * x * x, c[-1]
-    for k in range(len(c) - 4, -1, -3):
+    cube = x * x * x
+    total = c[-1] * cube + (c[-4] + (c[-3] + c[-2] * x) * x)
+    for k in range(len(c) - 7, -1, -3):
         total = total * cube + (c[k] + (c[k + 1] + c[k + 2] * x) * x)
     return total
 
@@ -87,6 +94,12 @@ def exp_and_expm1(x: float) -> tuple[float, float]:
 def mean_decay(z: float) -> float:
     """(1 − e^(−z)) / z, for z from 0 to `MEAN_DECAY_LIMIT`, with no division."""
     return _polynomial(z - 1.0, _MEAN_DECAY_SERIES)
+
+
+@inline
+def small_mean_decay(z: float) -> float:
+    """The same up to `SMALL_DECAY_LIMIT`, to 10 digits and at less than half the cost."""
+    return _polynomial(z, _SMALL_DECAY_SERIES)
 
 
 @summing

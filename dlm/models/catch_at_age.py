@@ -18,9 +18,9 @@ from dlm.common.errors import InputError, list_names, unknown_name
 from dlm.common.records import Fraction, Integer, NonNegative, Number
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing.history import Draws, History
-from dlm.dynamics.age_structured.fishing.solve import solve_r0
 from dlm.dynamics.age_structured.gradient.draw import Variation, inputs_at, r0_at
 from dlm.dynamics.age_structured.results import outcomes
+from dlm.dynamics.age_structured.solve import solve_r0
 from dlm.dynamics.population import CATCH_FACTOR, CATCH_RATIO, Doubt, Gradient, Population
 from dlm.likelihoods.catches import NO_CATCHES, CatchLikelihood
 from dlm.likelihoods.compositions import CompositionLikelihood

@@ -13,9 +13,9 @@ from dlm.common.arrays import Bools, Floats, Values, Vector, select_draws
 from dlm.dynamics import deviations
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing.history import Draws, History
-from dlm.dynamics.age_structured.fishing.solve import solve_r0
 from dlm.dynamics.age_structured.gradient.draw import Variation
 from dlm.dynamics.age_structured.results import outcomes
+from dlm.dynamics.age_structured.solve import solve_r0
 from dlm.dynamics.population import Gradient, Population
 from dlm.models.ages.gradient import age_gradient
 from dlm.models.ages.model import AgeModel

@@ -5,7 +5,8 @@ import numpy as np
 from benchmarks import cases
 from benchmarks.measure import warm
 
-from dlm.dynamics.age_structured.fishing import history, pope_lanes
+from dlm.dynamics.age_structured.blocks.history import shoot
+from dlm.dynamics.age_structured.fishing import history
 from dlm.dynamics.delay_difference import biomass as delay_difference
 from dlm.dynamics.lanes import WIDTH, new_rows, spread, store
 
@@ -49,7 +50,7 @@ def inner_loops():
     inputs = model._inputs(values, model._posterior.catch(values))
     arguments = (model._rules, past, *inputs, pressure, which, 75, -1)
     for what, shoot_fn, operations in (
-        ("XSSS in lanes, a cell", pope_lanes.shoot_lanes, 3.5),
+        ("XSSS in lanes, a cell", shoot, 3.5),
         ("XSSS draw by draw, a cell", history.shoot_draws, 7.5),
     ):
         seconds = warm(lambda _, shoot_fn=shoot_fn: shoot_fn(*arguments), 21).cpu

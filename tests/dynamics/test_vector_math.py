@@ -22,3 +22,7 @@ def test_mean_decay_is_accurate():
     mean_decay = from_python(vector_math.mean_decay)
     # Its series leaves out 1 / 17!, which is 3e-15.
     np.testing.assert_allclose([mean_decay(v) for v in z], -np.expm1(-z) / z, rtol=4e-15)
+    z = z[z <= vector_math.SMALL_DECAY_LIMIT]
+    small = from_python(vector_math.small_mean_decay)
+    # Seven nodes of Chebyshev's leave 2 · (0.5 / 4)^7 / 8!, which is 2.4e-11.
+    np.testing.assert_allclose([small(v) for v in z], -np.expm1(-z) / z, rtol=0, atol=2.4e-11)

@@ -231,10 +231,7 @@ def _solve_baranov(
             total += f[fleet]
         if worst < _CATCH_TOLERANCE:
             return shortfall
-        for cell in range(len(numbers)):
-            # The fall in exposure when every F rises by the same fraction.
-            share = work.fishing[cell] / (work.m[cell] + work.fishing[cell])
-            work.scratch[cell] = (work.exposure[cell] - work.survival[cell]) * share
+        _set_falls(work, schedules.selected[draw], gears, f, declines)
         for fleet in range(len(f)):
             if declines[fleet]:
                 gear, counted = gears[fleet], in_numbers[fleet]
@@ -247,6 +244,19 @@ def _solve_baranov(
             change = max(change * (1.0 + declines[fleet] * common * (abs(common) < 0.01)), -0.5)
             f[fleet] = min(f[fleet] * (1.0 + change), rules.max_f)
     return shortfall if worst < 1e-6 else max(shortfall, min(worst, 1.0))
+
+
+@inline
+def _set_falls(work: Work, selected: Floats, gears: Ints, f: Floats, is_free: Floats) -> None:
+    """Fill `work.scratch` with the fall in exposure when each free F rises by the same fraction."""
+    for cell in range(len(work.m)):
+        work.scratch[cell] = work.fishing[cell]
+    for fleet in range(len(f)):
+        for cell in range(len(work.m) if f[fleet] and not is_free[fleet] else 0):
+            work.scratch[cell] -= f[fleet] * selected[gears[fleet], cell]
+    for cell in range(len(work.m)):
+        fall = (work.exposure[cell] - work.survival[cell]) / (work.m[cell] + work.fishing[cell])
+        work.scratch[cell] *= fall
 
 
 @inline

@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Bools, Floats, Ints
-from dlm.common.compiled import kernel, step
+from dlm.common.compiled import allocating, inline, kernel, step
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit
 from dlm.dynamics.age_structured.biology.schedules import Schedules
+from dlm.dynamics.age_structured.blocks import baranov
+from dlm.dynamics.age_structured.blocks import history as blocks
+from dlm.dynamics.age_structured.blocks import indices as lane_indices
+from dlm.dynamics.age_structured.blocks.block import Block, copy_lane, new_block, set_lane
 from dlm.dynamics.age_structured.equilibrium import per_recruit
-from dlm.dynamics.age_structured.fishing import pope_lanes, year
+from dlm.dynamics.age_structured.fishing import year
 from dlm.dynamics.age_structured.fishing.history import Draws, History, Path, new_path, run
 from dlm.dynamics.age_structured.fishing.year import Rules, Work
-from dlm.dynamics.age_structured.results import lane_indices
 from dlm.dynamics.lanes import WIDTH, new_rows
 from dlm.dynamics.vector_math import dot, dot3
 
@@ -100,13 +103,14 @@ def outcomes(
     )
     problem = _Problem(rules, history, schedules, draws, observations, target)
     solved = np.flatnonzero((r0 > 0) & (r0 < np.inf))
-    if pope_lanes.suits(rules, schedules):
+    if blocks.suits(history, schedules):
         copied = np.full(years + 1, with_series)
         copied[observations.rows[observations.measures == RECRUITS]] = copied[years] = True
         kept = copied.copy()
         kept[observations.rows] = True
-        _in_lanes(problem, r0, solved, pope_lanes.new_block(history, kept), copied, found)
-    else:
+        _in_lanes(problem, r0, solved, kept, copied, blocks.room_for(*problem[:3]), found)
+        solved = solved[np.isnan(found.scalars[FAILED, solved])]
+    if len(solved):
         _one_by_one(problem, r0, solved, found)
     return found._replace(abundance=found.abundance[np.argsort(order)])
 
@@ -122,12 +126,15 @@ class _Problem(NamedTuple):
 
 @kernel
 def _one_by_one(problem: _Problem, r0: Floats, solved: Ints, found: Outcomes) -> None:
-    rules, history, schedules, draws, _, _ = problem
+    rules, history, schedules, draws, observations, _ = problem
     years, (work, path, room) = len(history.catch), _new_room(history)
-    caught = new_rows(0)
+    caught = np.zeros(len(observations.rows))
     for draw in solved:
         unfished = run(rules, history, schedules, draws, draw, 1 / r0[draw], years, work, path)
-        _describe(problem, draw, r0[draw], unfished, caught[:, 0], work, path, room, found)
+        own = min(draw, len(schedules.spawning) - 1)
+        for i in range(len(caught)):
+            caught[i] = observe(rules, history, schedules, own, observations, i, work, path)
+        _describe(problem, draw, r0[draw], unfished, caught, work, path, room, found)
 
 
 @kernel
@@ -135,28 +142,32 @@ def _in_lanes(
     problem: _Problem,
     r0: Floats,
     solved: Ints,
-    block: pope_lanes.Block,
+    kept: Bools,
     copied: Bools,
+    for_baranov: baranov.Room | None,
     found: Outcomes,
 ) -> None:
+    """Numbers are `kept` for observations, and `copied` to a path. Some draws may be left NaN."""
     rules, history, schedules, draws, _, _ = problem
-    work, path, room = _new_room(history)
+    block, (work, path, room) = new_block(history, kept), _new_room(history)
     wide, caught = lane_indices.new_wide(block), new_rows(len(found.abundance))
     for first in range(0, len(solved), WIDTH):
         chosen = solved[first : first + WIDTH]
         for lane, draw in enumerate(chosen):
-            pope_lanes.set_lane(block, lane, history, draws, draw, 1 / r0[draw])
-        pope_lanes.run_lanes(rules, history, schedules, len(history.catch), block)
+            set_lane(block, lane, history, draws, draw, 1 / r0[draw])
+        blocks.run(rules, history, schedules, len(history.catch), block, for_baranov)
         _observe_lanes(problem, block, wide, caught)
         for lane, draw in enumerate(chosen):
-            unfished = pope_lanes.copy_lane(block, lane, copied, path)
+            if rules.baranov and math.isnan(block.spawning[-1, lane]):
+                continue
+            unfished = copy_lane(block, lane, copied, path)
             year.set_natural_mortality(work, rules, draws.m[draw])
             _describe(problem, draw, r0[draw], unfished, caught[:, lane], work, path, room, found)
 
 
 @step
 def _observe_lanes(
-    problem: _Problem, block: pope_lanes.Block, wide: lane_indices.Wide, caught: Floats
+    problem: _Problem, block: Block, wide: lane_indices.Wide, caught: Floats
 ) -> None:
     """Fill in the rows of `caught` whose observations are made with a gear."""
     rules, history, schedules, _, observations, _ = problem
@@ -174,7 +185,7 @@ def _observe_lanes(
             lane_indices.selected_sum(wide, block, row, per_fish[0, gear], caught[i:])
 
 
-@kernel
+@allocating
 def _new_room(history: History) -> tuple[Work, Path, Floats]:
     (years, fleets), cells = history.catch.shape, len(history.initial_numbers)
     return year.new_work(cells, fleets), new_path(history, years + 1), np.zeros((4, cells))
@@ -192,7 +203,7 @@ def _describe(
     room: Floats,
     found: Outcomes,
 ) -> None:
-    """Fill in one draw's results from its path. `caught` may hold what its surveys saw."""
+    """Fill in one draw's results from its path. `caught` holds what each gear saw."""
     rules, history, schedules, draws, observations, target = problem
     years, cells, fishery, ofl_per_fish = len(path.f), len(work.m), room[:3], room[3]
     own, scalars = min(draw, len(schedules.spawning) - 1), found.scalars[:, draw]
@@ -201,13 +212,10 @@ def _describe(
         scalars[FAILED] = now if path.shortfall[now] != 0.0 else scalars[FAILED]
     if scalars[FAILED] >= 0.0:
         return
-    for i in range(len(observations.rows)):
-        if len(caught) and observations.measures[i] in (WEIGHT, NUMBERS):
-            seen = caught[i]
-        else:
-            seen = observe(rules, history, schedules, own, observations, i, work, path)
-        scale = 1 / unfished if observations.measures[i] == DEPLETION else r0
-        found.abundance[i, draw] = seen * scale
+    for i, measure in enumerate(observations.measures):
+        row = observations.rows[i]
+        seen = caught[i] if measure in (WEIGHT, NUMBERS) else _recorded(rules, measure, row, path)
+        found.abundance[i, draw] = seen * (1 / unfished if measure == DEPLETION else r0)
 
     fleet_shares(target, path.f, found.shares[draw])
     if len(found.numbers):
@@ -249,12 +257,9 @@ def observe(
     Call it for each in turn: one that shares the moment of the last takes its `work` as it is.
     """
     row, measure, timing = observations.rows[i], observations.measures[i], observations.timing[i]
-    numbers = path.numbers[row]
-    if measure in (SPAWNING_OUTPUT, DEPLETION):
-        return float(path.spawning[row])
-    if measure == RECRUITS:
-        return float(numbers[0] / rules.sex_shares[0])
-    gear, counted = observations.gears[i], measure == NUMBERS
+    if measure not in (WEIGHT, NUMBERS):
+        return _recorded(rules, measure, row, path)
+    numbers, gear, counted = path.numbers[row], observations.gears[i], measure == NUMBERS
     is_shared = i > 0 and observations.rows[i - 1] == row and observations.timing[i - 1] == timing
     if timing == 0.0:
         for cell in range(len(numbers)):
@@ -263,6 +268,13 @@ def observe(
         year.fish_at(work, rules, schedules.selected[own], history.gears[row], path.f[row])
         year.set_presence(work, timing)
     return year.selected_sum(numbers, work.scratch, schedules, own, gear, counted)
+
+
+@inline
+def _recorded(rules: Rules, measure: int, row: int, path: Path) -> float:
+    """What needs no gear: recruits, or else spawning output."""
+    is_young = measure == RECRUITS
+    return float(path.numbers[row, 0] / rules.sex_shares[0] if is_young else path.spawning[row])
 
 
 @step

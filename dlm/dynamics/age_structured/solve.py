@@ -4,16 +4,10 @@ import numpy as np
 
 from dlm.common.arrays import Floats, Ints
 from dlm.dynamics.age_structured.biology.schedules import Schedules
-from dlm.dynamics.age_structured.fishing.history import (
-    NO_CATCH,
-    Draws,
-    History,
-    first_guess,
-    shoot_draws,
-)
-from dlm.dynamics.age_structured.fishing.pope_lanes import shoot_lanes, suits
+from dlm.dynamics.age_structured.blocks.history import shoot, suits
+from dlm.dynamics.age_structured.fishing.history import NO_CATCH, Draws, History, first_guess
 from dlm.dynamics.age_structured.fishing.year import Rules
-from dlm.dynamics.scale_solver import VALUE, solve_pressure
+from dlm.dynamics.scale_solver import VALUE, ShootFn, solve_pressure
 
 
 def solve_r0(
@@ -33,8 +27,7 @@ def solve_r0(
     """
 
     def shots(rules: Rules, pressure: Floats, which: Ints) -> Floats:
-        shoot_fn = shoot_lanes if suits(rules, schedules) else shoot_draws
-        return shoot_fn(rules, history, schedules, draws, pressure, which, years, reference)
+        return shoot(rules, history, schedules, draws, pressure, which, years, reference)
 
     # The search expects a value of 1 at no pressure.
     size, pope = len(depletion), rules._replace(baranov=False, max_f=0.9)
@@ -44,17 +37,12 @@ def solve_r0(
         target = depletion if reference == NO_CATCH else depletion / ceiling
         reachable = np.flatnonzero((target < 1) & (ceiling > 0))
 
-    def solve(rules: Rules, guess: Floats) -> Floats:
-        def shoot(pressure: Floats, which: Ints) -> Floats:
-            return shots(rules, pressure, reachable[which]) / ceiling[reachable[which]]
-
-        return solve_pressure(shoot, target[reachable], guess)
+    def relative(rules: Rules) -> ShootFn:
+        return lambda at, which: shots(rules, at, reachable[which]) / ceiling[reachable[which]]
 
     guess = (first_guess(rules, history, schedules, draws, target, years) * ceiling)[reachable]
-    if rules.baranov and suits(pope, schedules) and history.initial_f.sum() < pope.max_f:
-        # Pope's solution is close, and costs less than one pass with Baranov's equation.
-        close = solve(pope, guess)
-        guess = np.where(np.isfinite(close), close, guess)
-    r0 = np.full(size, np.nan)
-    r0[reachable] = 1 / solve(rules, guess)
+    # Pope's solution is close, and costs about one pass with Baranov's equation.
+    is_close = rules.baranov and suits(history, schedules) and history.initial_f.sum() < pope.max_f
+    rough_fn, r0 = relative(pope) if is_close else None, np.full(size, np.nan)
+    r0[reachable] = 1 / solve_pressure(relative(rules), target[reachable], guess, rough_fn)
     return r0

@@ -1,4 +1,4 @@
-"""What surveys catch of the 16 draws in a block of `pope_lanes`.
+"""What surveys catch of the 16 draws in a block.
 
 One draw has too few cells to fill the processor's vectors, so the draws are treated as a single
 population with 16 times the cells.
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from dlm.common.arrays import Floats, Ints
 from dlm.common.compiled import allocating, step
+from dlm.dynamics.age_structured.blocks.block import HALF, Block, M, add_up_fishing
 from dlm.dynamics.age_structured.fishing import year
-from dlm.dynamics.age_structured.fishing.pope_lanes import Block
 from dlm.dynamics.age_structured.fishing.year import Rules, Work
 from dlm.dynamics.lanes import WIDTH, Lanes, load, spread, store
 
@@ -18,6 +18,7 @@ class Wide(NamedTuple):
     """The `Work` of all lanes, and views of its arrays as (cell, lane)."""
 
     work: Work
+    m: Floats
     natural_survival: Floats
     exposure: Floats
     fishing: Floats
@@ -28,16 +29,17 @@ class Wide(NamedTuple):
 def new_wide(block: Block) -> Wide:
     work, shape = year.new_work(block.numbers.size, len(block.f)), (len(block.numbers), WIDTH)
     return Wide(
-        work, work.natural_survival.reshape(shape), work.exposure.reshape(shape),
-        work.fishing.reshape(shape), work.scratch.reshape(shape),
+        work, work.m.reshape(shape), work.natural_survival.reshape(shape),
+        work.exposure.reshape(shape), work.fishing.reshape(shape), work.scratch.reshape(shape),
     )  # fmt: skip
 
 
 @step
 def set_natural_mortality(wide: Wide, rules: Rules, block: Block) -> None:
     for sex in range(len(rules.sex_shares)):
-        half = load(block.half, sex)
+        m, half = load(block.scalars, M + sex), load(block.scalars, HALF + sex)
         for cell in range(sex * rules.ages, (sex + 1) * rules.ages):
+            store(wide.m, cell, m)
             store(wide.natural_survival, cell, half * half)
             store(wide.exposure, cell, half)
 
@@ -51,11 +53,7 @@ def set_presence(
         for cell in range(len(wide.presence)):
             store(wide.presence, cell, spread(1.0))
         return
-    for fleet, gear in enumerate(gears):
-        f = load(block.past_f, now * len(gears) + fleet)
-        for cell in range(len(wide.fishing)):
-            earlier = load(wide.fishing, cell) if fleet else spread(0.0)
-            store(wide.fishing, cell, earlier + f * selected[gear, cell])
+    add_up_fishing(block.past_f[now * len(gears) :], selected, gears, -1, wide.fishing)
     year.apply_fishing(wide.work, rules)
     year.set_presence(wide.work, timing)
 
