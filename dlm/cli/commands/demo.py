@@ -1,30 +1,40 @@
 """`dlm demo`: the recommended assessment of a simulated stock, beside its truth."""
 
 import dataclasses
+import functools
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pandas as pd
 
 from dlm.cli.commands.fit import fit_assessment, show_outcome
-from dlm.cli.console import columns, say, tell, wrapped
+from dlm.cli.console import columns, say, tell, tell_once, wrapped
 from dlm.cli.starter import EXAMPLES
+from dlm.common.compiled import announcing_compilation
+from dlm.common.errors import quietly
 from dlm.common.wording import figure
+from dlm.common.workers import cores, processes
 from dlm.io.assessment import Assessment, read_assessment
+from dlm.models.machinery.target import compile_posterior, gradient_of
 from dlm.models.recommended import DEPLETION
 from dlm.results.fit import Fit
 from dlm.stock.stock import Stock
 
+_RECOMMENDED = EXAMPLES / "auto.toml"
 _PUBLISHED = {"xdbsra": "XDB-SRA as published", "xsss": "XSSS as published"}
 
 
 def run_demo(out: Path | None) -> int:
     """Returns the exit code of the recommended assessment."""
-    assessment = read_assessment(path := EXAMPLES / "auto.toml")
-    code = show_outcome(outcome := fit_assessment(assessment, path, {}, out))
-    fits = {"Recommended": outcome.fit}
-    for method, label in _PUBLISHED.items():
-        published = _on(assessment.model.stock, path := EXAMPLES / f"{method}.toml")
-        fits[label] = fit_assessment(published, path, {}, out and out / method).fit
+    with _help_with_compiling():
+        with announcing_compilation(tell_once):
+            assessment = read_assessment(_RECOMMENDED)
+        code = show_outcome(outcome := fit_assessment(assessment, _RECOMMENDED, {}, out))
+        fits = {"Recommended": outcome.fit}
+        for method, label in _PUBLISHED.items():
+            published = _on(assessment.model.stock, path := EXAMPLES / f"{method}.toml")
+            fits[label] = fit_assessment(published, path, {}, out and out / method).fit
     truth = pd.read_csv(EXAMPLES / "truth.csv", index_col="quantity")["truth"]
     rows = [
         ("The truth", *map(figure, truth)),
@@ -40,6 +50,30 @@ def run_demo(out: Path | None) -> int:
         tell(f"Open {out / 'report.html'} in a browser for the report.")
     tell("To start on your own stock: dlm init auto my-stock")
     return code
+
+
+@contextmanager
+def _help_with_compiling() -> Iterator[None]:
+    """Should anything need compiling, a second process starts on what is needed later."""
+    with ExitStack() as stack:
+
+        @functools.cache
+        def start() -> None:
+            if cores() > 1:
+                stack.enter_context(processes(1)).submit(_compile_ahead)
+
+        with announcing_compilation(lambda _: start()):
+            yield
+
+
+def _compile_ahead() -> None:
+    """Leave kernels in the cache. Should this fail, the demo compiles them itself."""
+    with quietly():
+        model = read_assessment(_RECOMMENDED).model
+        if gradient := gradient_of(model._posterior):
+            compile_posterior(model._posterior, gradient, in_scores=True)
+        for method in _PUBLISHED:
+            _on(model.stock, EXAMPLES / f"{method}.toml").fit(progress=False).advice()
 
 
 def _on(stock: Stock, path: Path) -> Assessment:

@@ -36,7 +36,9 @@ class Outcome:
 
 def fit_file(path: Path, overrides: Mapping[str, Any], out: Path | None) -> Outcome:
     """Fit one file and make its advice, writing the results if a folder is given."""
-    return fit_assessment(read_assessment(path), path, overrides, out)
+    with announcing_compilation(tell_once):
+        assessment = read_assessment(path)
+    return fit_assessment(assessment, path, overrides, out)
 
 
 def fit_assessment(
