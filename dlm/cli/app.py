@@ -160,15 +160,17 @@ def fit(
     Exits with 2 on bad input, and with 3 if a fit fails its checks.
     """
     with guarded():
-        from dlm.cli.commands.batch import fit_files
         from dlm.cli.commands.fit import fit_file, show_outcome
-        from dlm.cli.commands.rule import show_rule
         from dlm.io.rule_file import is_rule_file
 
         overrides = _given(engine=engine, seed=seed, draws=draws)
         if len(files) > 1:
+            from dlm.cli.commands.batch import fit_files
+
             raise typer.Exit(fit_files(files, overrides, out, workers, as_json))
         if is_rule_file(files[0]):
+            from dlm.cli.commands.rule import show_rule
+
             show_rule(files[0], overrides, out, as_json)
             return
         raise typer.Exit(show_outcome(fit_file(files[0], overrides, out), as_json))

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import threadpoolctl
-
 # A limit belongs to the process in some builds and to the thread in others, and threadpoolctl may
 # let only the thread that set one lift it. Taking turns is right in every case.
 _TURN = threading.RLock()
@@ -16,6 +14,7 @@ _TURN = threading.RLock()
 @functools.cache
 def _libraries() -> Any:
     import scipy.linalg  # noqa: F401 (it has a BLAS of its own, and only loaded ones are found)
+    import threadpoolctl
 
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
 

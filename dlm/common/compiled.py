@@ -11,7 +11,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,7 +19,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from dlm.common.linking import HelperCompiler, KernelCompiler
+from dlm.common.linking import HelperCompiler, KernelCompiler, keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -61,12 +61,14 @@ def kernel(function: Function, cache: bool = True) -> Function:
     function.__qualname__ += f"_{_source_digest(_PARTS[:depth])}"
     given = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = given or _folder_on_windows()
+    compiled = numba.njit(**_OUTER)(function)
     try:
-        return cast(Function, numba.njit(cache=cache, **_OUTER)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OUTER)(function))
+        if cache:
+            with suppress(RuntimeError):  # no folder is writable
+                keep_on_disk(compiled)
     finally:
         numba.config.CACHE_DIR = given
+    return cast(Function, compiled)
 
 
 def _folder_on_windows() -> str:

@@ -1,4 +1,4 @@
-"""How the helpers of a kernel become part of it.
+"""How the helpers of a kernel become part of it, and how a kernel is loaded.
 
 Numba turns every function into machine code of its own, and each caller optimises a copy again.
 That repeats most of the work at every level of calls. It also leaves several versions of a helper,
@@ -6,15 +6,18 @@ which round differently, and the first to be loaded serves all callers. A seed w
 result in the run that compiles, and another later. So here a helper is optimised only inside a
 kernel, and each kernel keeps its copy to itself.
 
-This overrides one private method of numba. If a release drops it, kernels compile in the usual way.
+This rests on private parts of numba. If a release drops them, kernels compile and load in the
+usual way.
 """
 
 from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
 
 #: The start of the symbol of any compiled Python function, and of the variable that it needs.
 _FUNCTION, _ENVIRONMENT = "_ZN", "NumbaEnv"
@@ -60,3 +63,22 @@ class KernelCompiler(HelperCompiler):
     """For a function that Python calls."""
 
     _library = _KernelLibrary
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first imports all that it could compile, which takes longer than a fit."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            found = self._load_overload(signature, context)
+            # Two processes that save different versions at one instant can mix up their files.
+            return found if found and found.signature.args == signature else None
+
+
+def keep_on_disk(compiled: Any) -> None:
+    """Cache a kernel. It raises RuntimeError where no folder is writable."""
+    needed = ("_guard_against_spurious_io_errors", "_load_overload")
+    if hasattr(compiled, "_cache") and all(hasattr(_Cache, name) for name in needed):
+        compiled._cache = _Cache(compiled.py_func)
+    else:
+        compiled.enable_caching()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg
+import scipy  # which imports its slow `linalg` on first use
 
 from dlm.common.arrays import Floats
 
@@ -108,8 +108,8 @@ def curvature(cost_fn: CostFn, point: Floats, guess: Floats) -> Mode:
     """
     cost, gradient = cost_fn(point)
     try:
-        directions = linalg.cholesky(guess, lower=True, check_finite=False)
-    except linalg.LinAlgError:
+        directions = scipy.linalg.cholesky(guess, lower=True, check_finite=False)
+    except scipy.linalg.LinAlgError:
         directions = 0.01 * np.eye(len(point))
     rows = np.zeros_like(directions)
     for j, direction in enumerate(directions.T):
@@ -119,7 +119,7 @@ def curvature(cost_fn: CostFn, point: Floats, guess: Floats) -> Mode:
                 rows[j] = (moved - gradient) / step
                 break
     whitened = rows @ directions
-    sizes, axes = linalg.eigh((whitened + whitened.T) / 2, check_finite=False, driver="evd")
+    sizes, axes = scipy.linalg.eigh((whitened + whitened.T) / 2, check_finite=False, driver="evd")
     axes = directions @ axes
     is_peak = bool(sizes[0] > 0)
     if not is_peak:

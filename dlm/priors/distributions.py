@@ -144,8 +144,6 @@ class Beta(Prior):
         bounds: tuple[float, float] = (0.0, 1.0),
     ) -> Self:
         """The beta on `bounds` with `probability` between two values, and equal tails."""
-        from scipy import optimize
-
         tail = _interval_tail(lower, upper, probability)
         if not bounds[0] < lower < upper < bounds[1]:
             raise InputError(
@@ -161,10 +159,14 @@ class Beta(Prior):
         def excess_above(log_b: float) -> float:
             return float(special.betaincc(first_shape(log_b), math.exp(log_b), high)) - tail
 
-        if not excess_above(-8.0) > 0 > excess_above(20.0):
+        least, most = -8.0, 20.0
+        if not excess_above(least) > 0 > excess_above(most):
             raise InputError(f"no beta matches the interval {lower:g} to {upper:g}. Widen it.")
-        log_b = optimize.brentq(excess_above, -8.0, 20.0, xtol=1e-12)
-        a, b = first_shape(log_b), math.exp(log_b)
+        # Bisection takes a hundredth of the time of importing SciPy's solvers.
+        while most - least > 1e-13:
+            middle = (least + most) / 2
+            least, most = (middle, most) if excess_above(middle) > 0 else (least, middle)
+        a, b = first_shape(least), math.exp(least)
         sd = math.sqrt(a * b / (a + b + 1)) / (a + b)
         return cls(mean=bounds[0] + width * a / (a + b), sd=width * sd, bounds=bounds)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from dlm.common.errors import InputError, quietly, unknown_name
@@ -103,11 +104,15 @@ def plot_index_fit(fit: Fit, index: str | None = None, ax: Axes | None = None) -
     names = [item.name for item in fit.model.stock.indices]
     if index is not None and index not in names:
         raise unknown_name("index", index, names)
-    table = index_fit(fit)
-    rows = table[table["index"] == (index or names[0])]
+    return draw_index_fit(index_fit(fit), index or names[0], ax)
+
+
+def draw_index_fit(table: pd.DataFrame, index: str, ax: Axes | None = None) -> Axes:
+    """The same, from the table of `index_fit`, which the figures of a report share."""
+    rows = table[table["index"] == index]
     years, seen, zeros = rows["year"].to_numpy(), rows[rows["value"] > 0], rows[rows["value"] == 0]
     at, values = seen["year"].to_numpy(), seen["value"].to_numpy()
-    ax = style.prepare(ax, "Year", index or names[0])
+    ax = style.prepare(ax, "Year", index)
     for column, width, name in (("sd", 0.6, "With added error"), ("log_se", 1.8, "Observed, 95%")):
         reach = np.exp(1.96 * seen[column].to_numpy())
         ax.vlines(at, values / reach, values * reach, color=style.GREY, lw=width, label=name)

@@ -3,6 +3,7 @@
 import base64
 import functools
 import io
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _SVG_SETTINGS: Any = {
 }
 #: For the few parts of a figure that have too many marks to be kept as shapes.
 _RASTER_DPI = 140
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f]")
 _WORDS = {"ofl": "OFL", "mase": "MASE", "q025": "2.5%", "q975": "97.5%", "95": "95%"}
 
 
@@ -58,6 +60,7 @@ def picture(
 
     def draw(figure: Figure) -> None:
         figure.set_size_inches(scale * style.SIZE[0], scale * style.SIZE[1])
+        figure.set_layout_engine("tight", pad=0.4)  # it measures the text once, not twice
         plot_fn(*arguments, ax=figure.add_subplot())
 
     return Picture(_embedded(draw), caption)
@@ -83,8 +86,7 @@ def _embedded(draw_fn: Callable[[Figure], object]) -> str:
             text, format="svg", dpi=_RASTER_DPI, metadata={"Date": None, "Creator": None}
         )
     # Control characters in a name would make the image invalid.
-    svg = "".join(c for c in text.getvalue() if c >= " " or c == "\n")
-    return data_address(svg, "image/svg+xml")
+    return data_address(_CONTROL_CHARACTERS.sub("", text.getvalue()), "image/svg+xml")
 
 
 def table(frame: pd.DataFrame, headings: Mapping[str, str] | None = None, labels: int = 1) -> Table:

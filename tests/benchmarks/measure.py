@@ -52,6 +52,7 @@ def process(*command, repeats=1, **environment):
     """The median cost of a command, run in an empty folder. It needs Linux or macOS."""
     paths = [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)} | environment
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     costs = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:

@@ -4,6 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from support.commands import run_python
@@ -68,3 +69,25 @@ def test_a_kernel_that_skips_its_checks_is_compiled_for_each_layout():
     for array in (table, table.T, table[:, ::2], table.astype(np.int64), table + 1):
         assert for_types_of(corner, (array, 0.5))((array, 0.5)) == array[0, 1] + 0.5
     assert len(corner.signatures) == 4
+
+
+def test_a_cache_whose_files_were_mixed_up_is_not_used(tmp_path, monkeypatch):
+    def halved(x):
+        return x // 2
+
+    def fresh():
+        halved.__qualname__ = "halved"
+        return kernel(halved)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    first = fresh()
+    assert (first(5), first(5.5)) == (2, 2.0)
+    assert (second := fresh())(5) == 2
+    assert second.stats.cache_hits.total() == 1
+
+    one, other = tmp_path.glob("*/*.nbc")
+    contents = one.read_bytes(), other.read_bytes()
+    other.write_bytes(contents[0])
+    one.write_bytes(contents[1])
+    assert type((third := fresh())(5)) is int
+    assert not third.stats.cache_hits

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import kernel
+from dlm.common.compiled import kernel, summing
 from dlm.inference.importance.mixture import StudentMixture, log_volumes, squared_distances
 from dlm.inference.importance.weights import effective_size
 from dlm.inference.sample import systematic_positions
@@ -90,23 +90,24 @@ def _maximise(points: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
 def _moments(points: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """Total weight, mean and covariance of the points under each row of weights."""
     dimension, size = points.shape
-    totals, centres = np.zeros(len(weights)), np.zeros((len(weights), dimension))
-    covariances = np.zeros((len(weights), dimension, dimension))
-    offset = np.empty(dimension)
+    totals, centres = np.empty(len(weights)), np.empty((len(weights), dimension))
+    covariances = np.empty((len(weights), dimension, dimension))
+    ones, offsets = np.ones(size), np.empty((dimension, size))
     for k in range(len(weights)):
-        for n in range(size):
-            totals[k] += weights[k, n]
-            for i in range(dimension):
-                centres[k, i] += weights[k, n] * points[i, n]
+        totals[k] = _weighted(weights[k], ones, ones)
         for i in range(dimension):
-            centres[k, i] /= totals[k]
-        for n in range(size):
-            share = weights[k, n] / totals[k]
-            for i in range(dimension):
-                offset[i] = points[i, n] - centres[k, i]
-                for j in range(i + 1):
-                    covariances[k, i, j] += share * offset[i] * offset[j]
-        for i in range(dimension):
-            for j in range(i):
-                covariances[k, j, i] = covariances[k, i, j]
+            centres[k, i] = centre = _weighted(weights[k], points[i], ones) / totals[k]
+            for n in range(size):
+                offsets[i, n] = points[i, n] - centre
+            for j in range(i + 1):
+                covariance = _weighted(weights[k], offsets[i], offsets[j]) / totals[k]
+                covariances[k, i, j] = covariances[k, j, i] = covariance
     return totals, centres, covariances
+
+
+@summing
+def _weighted(weights: Floats, a: Floats, b: Floats) -> float:
+    total = 0.0
+    for n in range(len(weights)):
+        total += weights[n] * a[n] * b[n]
+    return total

@@ -11,6 +11,7 @@ from dlm.common.files import PathLike, write_text
 from dlm.diagnostics import Diagnostic, diagnose
 from dlm.diagnostics.analysis import presentation
 from dlm.diagnostics.outcome import misfit_by_source
+from dlm.diagnostics.residuals import index_fit
 from dlm.inference.options import AT_MODE
 from dlm.io.writing import files_of
 from dlm.models import METHODS
@@ -131,12 +132,13 @@ def data_section(fit: Fit) -> dict[str, Any]:
         "log_se": "Median log-se",
     }
     fitted = stock.indices if fit.model._posterior.indices else ()
+    table = index_fit(fit) if fitted else None
     return {
         "catch_picture": picture("Catch by year.", figures.plot_catch, fit),
         "total_catch": float(stock.total_catch.sum()),
         "indices": html.table(indices.reset_index(), headings),
         "index_pictures": [
-            picture(f"The fit to {index.name}.", figures.plot_index_fit, fit, index.name)
+            picture(f"The fit to {index.name}.", figures.draw_index_fit, table, index.name)
             for index in fitted
         ],
     }
