@@ -57,7 +57,7 @@ def write_example(method: str, folder: Path) -> None:
 
 def import_model(folder: Path, out: Path, fixed: bool, estimate: bool) -> None:
     """Import Stock Synthesis files, and say what was left out and assumed."""
-    from dlm.common.compiled import announcing_compilation
+    from dlm.common.computing.compiled import announcing_compilation
     from dlm.io.ss3 import import_ss3
 
     with announcing_compilation(tell):

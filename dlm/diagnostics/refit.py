@@ -9,15 +9,15 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from dlm.common.computing.workers import cores, processes
 from dlm.common.errors import InputError, quietly
-from dlm.common.workers import cores, processes
 from dlm.diagnostics.outcome import Outcome
 from dlm.diagnostics.record import Diagnostic
 from dlm.inference.options import AT_MODE, FitOptions
-from dlm.models.absent import AbsentModel
 from dlm.models.base import Model
+from dlm.models.derived.absent import AbsentModel
+from dlm.models.derived.variants import arguments_of, like, with_stock
 from dlm.models.machinery.fitting import engine_of
-from dlm.models.variants import arguments_of, like, with_stock
 from dlm.results.fit import Fit
 
 VariantFn = Callable[[Model], Model]

@@ -10,7 +10,7 @@ from dlm.diagnostics.moves import moved
 from dlm.diagnostics.outcome import Outcome
 from dlm.diagnostics.record import Diagnostic, verdict
 from dlm.diagnostics.refit import Refitter, cannot_refit, with_changes
-from dlm.models.variants import other_dynamics
+from dlm.models.derived.variants import other_dynamics
 from dlm.results.fit import Fit
 
 _SHIFTS = (-0.2, -0.1, 0.1, 0.2)

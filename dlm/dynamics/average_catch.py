@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from numba.extending import register_jitable
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import step
+from dlm.common.computing.compiled import step
 from dlm.dynamics.population import FEASIBLE
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints, autocorrelated
-from dlm.common.compiled import step
+from dlm.common.computing.compiled import step
 
 #: The names of the errors and of their sd among a model's parameters, and of the yearly series.
 ERRORS, SD, SERIES = "recruitment_error", "recruitment_sd", "recruitment_deviation"

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import inline, kernel
+from dlm.common.computing.compiled import inline, kernel
 
 WIDTH = 16
 #: Python never holds one.

@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, kernel
+from dlm.common.computing.compiled import inline, kernel
 
 #: Given pressures and the draws that they belong to, returns rows VALUE, SLOPE and SWING.
 ShootFn: TypeAlias = Callable[[Floats, Ints], Floats]

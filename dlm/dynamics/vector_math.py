@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import inline, summing
+from dlm.common.computing.compiled import inline, summing
 
 # ln 2 in two parts; the first has trailing zero bits, so its integer multiples are exact.
 _LN2_HIGH = math.ldexp(math.floor(math.ldexp(math.log(2), 32)), -32)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.blas import one_blas_thread
+from dlm.common.computing.blas import one_blas_thread
 from dlm.common.errors import InputError
 from dlm.inference import mode as optimiser
 from dlm.inference.importance.weights import effective_size, normalise

@@ -20,9 +20,9 @@ from dlm.io.data_options import DataFiles, locate
 from dlm.io.rule_file import is_rule_file, read_rule_file, rule_from_table
 from dlm.io.saved_fit import load
 from dlm.io.stock_files import read_files
+from dlm.models.derived.variants import lasting_arguments
 from dlm.models.recommended import AUTO
 from dlm.models.specification import auto_arguments, look_up_priors, model_arguments
-from dlm.models.variants import lasting_arguments
 from dlm.priors.catalogue import Library
 from dlm.results.fit import Fit
 from dlm.simulation import Experiment, Method, OperatingModel, Procedure, Scenario

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, cast
 
 from dlm.common.errors import InputError, located, quietly
 from dlm.common.files import PathLike
-from dlm.models.absent import AbsentModel
 from dlm.models.base import Model
+from dlm.models.derived.absent import AbsentModel
 from dlm.models.machinery.posterior import saved_name
 from dlm.models.specification import build_model
 from dlm.results.fit import Fit

@@ -8,7 +8,7 @@ from typing import Any
 from dlm.common.errors import InputError, located, quietly, unknown_name
 from dlm.common.records import merged
 from dlm.models.base import Model
-from dlm.models.variants import Alternative, DataChanges, Sensitivity
+from dlm.models.derived.variants import Alternative, DataChanges, Sensitivity
 
 Tables = Mapping[str, Mapping[str, Any]]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Values
-from dlm.common.compiled import kernel, step
+from dlm.common.computing.compiled import kernel, step
 from dlm.dynamics.age_structured.fishing import easing
 from dlm.dynamics.population import CATCH_ERROR, Population, worked_out
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, kernel, step
+from dlm.common.computing.compiled import inline, kernel, step
 from dlm.dynamics.vector_math import dot, log
 
 #: Columns of `CompositionData.facts`: the constant that is added to each expected proportion, the

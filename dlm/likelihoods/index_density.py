@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, kernel, step
+from dlm.common.computing.compiled import inline, kernel, step
 
 _LOG_2PI = math.log(2 * math.pi)
 #: What each index can have a prior on, in the order of the columns of `IndexData.at`.

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import kernel, step
+from dlm.common.computing.compiled import kernel, step
 from dlm.dynamics.vector_math import dot
 from dlm.likelihoods import index_density as density
 from dlm.likelihoods.index_density import GAIN, KEPT, ONES, PRECISION, SURPRISE, IndexData

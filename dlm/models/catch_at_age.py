@@ -13,7 +13,7 @@ from pydantic import Field
 
 from dlm.advice.age_projection import AgeProjection
 from dlm.common.arrays import Floats, Values, Vector, join_draws
-from dlm.common.compiled import for_types_of
+from dlm.common.computing.compiled import for_types_of
 from dlm.common.errors import InputError, list_names, unknown_name
 from dlm.common.records import Fraction, Integer, NonNegative, Number
 from dlm.dynamics.age_structured.biology.schedules import Schedules

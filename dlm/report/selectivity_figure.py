@@ -14,7 +14,7 @@ from dlm.common.errors import list_years
 from dlm.dynamics.age_structured.biology import curves
 from dlm.dynamics.age_structured.biology.schedules import Gears
 from dlm.models.ages.settings import GROWTH_PRIORS
-from dlm.models.fitted_curves import FittedCurve
+from dlm.models.derived.fitted_curves import FittedCurve
 from dlm.report import style
 
 _DRAWS = 400

@@ -37,7 +37,8 @@ def test_the_demo_runs_in_a_fresh_process_and_writes_nothing(tmp_path):
 @pytest.mark.slow
 def test_the_demos_second_process_prepares_what_the_first_needs_later():
     code = (
-        "from dlm.cli.commands import demo; from dlm.common.compiled import _entry_points; "
+        "from dlm.cli.commands import demo; "
+        "from dlm.common.computing.compiled import _entry_points; "
         "demo._compile_ahead(); print(_entry_points.cache_info().currsize); "
         "from dlm.dynamics.age_structured.results import forecast; "
         "print(len(forecast.advance.signatures))"

@@ -13,7 +13,7 @@ from numba.extending import is_jitted
 from support.compiled import from_python
 
 from dlm import dynamics, inference, likelihoods
-from dlm.common.compiled import inline, kernel, step, summing
+from dlm.common.computing.compiled import inline, kernel, step, summing
 from dlm.dynamics.lanes import WIDTH, load, spread, store
 from dlm.models import machinery
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import threadpoolctl
 
-from dlm.common import blas
+from dlm.common.computing import blas
 from dlm.inference.laplace import one_thread
 
 #: Seconds after which a test gives up, instead of hanging.

@@ -10,11 +10,11 @@ import pytest
 from support.commands import run_python
 
 import dlm
-from dlm.common.compiled import for_types_of, kernel, step
+from dlm.common.computing.compiled import for_types_of, kernel, step
 
 CODE = """
 import numpy as np
-from dlm.common.compiled import announcing_compilation
+from dlm.common.computing.compiled import announcing_compilation
 from dlm.dynamics.delay_difference import biomass as model
 one = np.ones(1)
 with announcing_compilation(print):

@@ -13,8 +13,8 @@ from dlm.diagnostics import composition_fit, sensitivity_analysis
 from dlm.diagnostics.analysis.alternatives import default_alternatives
 from dlm.diagnostics.analysis.selectivity import other_shapes, with_unsampled_held
 from dlm.diagnostics.compositions import fitted_samples
-from dlm.models.fitted_curves import fitted_curves
-from dlm.models.variants import with_fixed, without
+from dlm.models.derived.fitted_curves import fitted_curves
+from dlm.models.derived.variants import with_fixed, without
 from dlm.report.sample_figures import draw_residuals, draw_years
 from dlm.report.selectivity_figure import draw_selectivity
 

@@ -14,7 +14,7 @@ from dlm.diagnostics.analysis.alternatives import default_alternatives
 from dlm.diagnostics.analysis.profiles import default_profiles
 from dlm.diagnostics.outcome import Outcome
 from dlm.diagnostics.refit import Refitter
-from dlm.models.variants import with_fixed
+from dlm.models.derived.variants import with_fixed
 from dlm.priors import Beta, LogNormal, Uniform
 
 

@@ -13,8 +13,8 @@ from dlm import InputError, reference_points
 from dlm.dynamics.age_structured.biology.sampling import ageing_matrix
 from dlm.inference import laplace
 from dlm.inference import pymc_state as mcmc
+from dlm.models.derived.variants import lasting_arguments
 from dlm.models.machinery.target import Scores
-from dlm.models.variants import lasting_arguments
 from dlm.priors import Beta, LogNormal, Normal, Uniform
 from dlm.simulation import Method
 

@@ -15,7 +15,7 @@ from support.stocks import CATCH, YEARS, quick_fit
 import dlm
 from dlm.advice import Policy
 from dlm.common.arviz_compat import import_arviz
-from dlm.models.variants import lasting_arguments
+from dlm.models.derived.variants import lasting_arguments
 from dlm.priors import LogNormal
 from dlm.results import saved
 from dlm.simulation import Simulation

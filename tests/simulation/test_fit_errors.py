@@ -10,8 +10,8 @@ import dlm
 from dlm import InputError
 from dlm.common.errors import quietly
 from dlm.inference.options import FitOptions
+from dlm.models.derived.variants import with_stock
 from dlm.models.machinery import fitting
-from dlm.models.variants import with_stock
 from dlm.priors import Beta, LogNormal, library
 from dlm.simulation import Method, OperatingModel
 from dlm.simulation.procedures import first_assessment

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from multiprocessing import connection
 from typing import Any, TypeAlias
 
-from dlm.common.compiled import announcing_compilation
+from dlm.common.computing.compiled import announcing_compilation
 from dlm.common.errors import InputError, quietly
 from dlm.common.progress import listening
 

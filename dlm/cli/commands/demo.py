@@ -11,10 +11,10 @@ import pandas as pd
 from dlm.cli.commands.fit import fit_assessment, show_outcome
 from dlm.cli.console import columns, say, tell, tell_once, wrapped
 from dlm.cli.starter import EXAMPLES
-from dlm.common.compiled import announcing_compilation
+from dlm.common.computing.compiled import announcing_compilation
+from dlm.common.computing.workers import cores, processes
 from dlm.common.errors import quietly
 from dlm.common.wording import figure
-from dlm.common.workers import cores, processes
 from dlm.io.assessment import Assessment, read_assessment
 from dlm.models.machinery.target import compile_posterior, gradient_of
 from dlm.models.recommended import DEPLETION

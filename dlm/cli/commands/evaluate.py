@@ -2,7 +2,7 @@
 
 from dlm.cli.commands.simulate import Request, say_json, say_size
 from dlm.cli.console import FAILED_CHECKS, columns, say, tell, tell_once, tell_warnings, wrapped
-from dlm.common.compiled import announcing_compilation
+from dlm.common.computing.compiled import announcing_compilation
 from dlm.common.wording import figure
 from dlm.io.evaluation.run import EXPERIMENT_FILE, RESULT_FILES, evaluate, folder_for
 from dlm.io.experiment import is_experiment

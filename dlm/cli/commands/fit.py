@@ -10,7 +10,7 @@ import pandas as pd
 
 from dlm.cli.console import FAILED_CHECKS, say, tell, tell_once, tell_warnings
 from dlm.cli.results import show_advice, show_choices, show_estimates
-from dlm.common.compiled import announcing_compilation
+from dlm.common.computing.compiled import announcing_compilation
 from dlm.common.errors import located
 from dlm.io.assessment import Assessment, read_assessment
 from dlm.io.outputs import RESULT_FILES, prepare_folder, write_results

@@ -9,7 +9,7 @@ import tomlkit
 
 from dlm.advice import RebuildingAnalysis
 from dlm.cli.console import FAILED_CHECKS, columns, say, tell, tell_once, tell_warnings, wrapped
-from dlm.common.compiled import announcing_compilation
+from dlm.common.computing.compiled import announcing_compilation
 from dlm.common.errors import located
 from dlm.common.files import write_text
 from dlm.io.assessment import read_assessment

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dlm.cli.console import FAILED_CHECKS, columns, say, tell, tell_once, tell_warnings, wrapped
-from dlm.common.compiled import announcing_compilation
+from dlm.common.computing.compiled import announcing_compilation
 from dlm.common.errors import list_names, located
 from dlm.diagnostics import Diagnostic, sensitivity_analysis
 from dlm.diagnostics.analysis.presentation import explanations, own_warnings, sections

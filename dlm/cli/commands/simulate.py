@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from dlm.cli.console import FAILED_CHECKS, columns, say, tell, tell_once, tell_warnings, wrapped
-from dlm.common.compiled import announcing_compilation
+from dlm.common.computing.compiled import announcing_compilation
 from dlm.common.errors import list_names, located
 from dlm.common.wording import figure
 from dlm.io.experiment import ExperimentFile, read_experiment_file

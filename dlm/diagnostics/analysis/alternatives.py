@@ -14,9 +14,9 @@ from dlm.models import METHODS, CatchAtAge, CatchLength
 from dlm.models.ages.model import AgeModel
 from dlm.models.ages.weighting import FRANCIS_CHOICE
 from dlm.models.base import Model
+from dlm.models.derived.variants import Alternative, fitted_data, other_dynamics, reweighting
 from dlm.models.errors import WithProcessError
 from dlm.models.parameters import prior_fields
-from dlm.models.variants import Alternative, fitted_data, other_dynamics, reweighting
 from dlm.priors.base import Prior
 from dlm.priors.distributions import Fixed, LogUniform, Uniform
 from dlm.results.fit import Fit

@@ -10,7 +10,7 @@ from dlm.common.errors import list_names
 from dlm.common.wording import figure
 from dlm.diagnostics.outcome import CONVERGED
 from dlm.inference.options import AT_MODE
-from dlm.models.variants import BASE
+from dlm.models.derived.variants import BASE
 from dlm.priors.distributions import Fixed
 from dlm.results.fit import Fit
 

@@ -10,8 +10,8 @@ from dlm.diagnostics.refit import model_of
 from dlm.inference.options import AT_MODE
 from dlm.models.ages.model import AgeModel
 from dlm.models.base import Model
+from dlm.models.derived.variants import fixable, with_fixed
 from dlm.models.parameters import describe_depletion
-from dlm.models.variants import fixable, with_fixed
 from dlm.results.fit import Fit
 
 _STEPS = np.arange(-3, 4)

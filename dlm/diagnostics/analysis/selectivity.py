@@ -11,7 +11,7 @@ import numpy as np
 
 from dlm.models import CatchAtAge
 from dlm.models.ages.selectivity import parameter_name, slots_of
-from dlm.models.fitted_curves import FittedCurve, fitted_curves, with_curves
+from dlm.models.derived.fitted_curves import FittedCurve, fitted_curves, with_curves
 from dlm.results.fit import Fit
 from dlm.stock.curves import FREE_END, Curve
 

@@ -28,7 +28,7 @@ from dlm.diagnostics.sensitivity import LARGE_CHANGE
 from dlm.inference.options import AT_MODE
 from dlm.models import CatchAtAge
 from dlm.models.base import Model
-from dlm.models.variants import (
+from dlm.models.derived.variants import (
     BASE,
     Alternative,
     DataChanges,

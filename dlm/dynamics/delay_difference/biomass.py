@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, kernel
+from dlm.common.computing.compiled import inline, kernel
 from dlm.dynamics.scale_solver import (
     MAX_PASSES,
     ROOT,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import allocating
+from dlm.common.computing.compiled import allocating
 from dlm.dynamics import deviations
 from dlm.dynamics.delay_difference import biomass as dd
 from dlm.dynamics.population import DEPLETION, FEASIBLE, UNFISHED

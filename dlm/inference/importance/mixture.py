@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import kernel
+from dlm.common.computing.compiled import kernel
 from dlm.inference.target import Density
 
 

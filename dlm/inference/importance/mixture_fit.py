@@ -3,7 +3,7 @@
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import kernel, summing
+from dlm.common.computing.compiled import kernel, summing
 from dlm.inference.importance.mixture import StudentMixture, log_volumes, squared_distances
 from dlm.inference.importance.weights import effective_size
 from dlm.inference.sample import systematic_positions

@@ -13,10 +13,10 @@ from dlm.common.records import to_plain
 from dlm.io.assessment import Assessment, is_auto
 from dlm.models import DCAC, XSSS, CatchAtAge, Model
 from dlm.models.ages.settings import GROWTH_PRIORS, AgeSettings
-from dlm.models.fitted_curves import gears_at_medians
+from dlm.models.derived.fitted_curves import gears_at_medians
+from dlm.models.derived.variants import arguments_of
 from dlm.models.recommended import AUTO, FIT_OPTIONS, age_at_maturity_for, arguments_for, recommend
 from dlm.models.specification import auto_arguments
-from dlm.models.variants import arguments_of
 from dlm.priors.catalogue import Library
 from dlm.priors.distributions import Beta, Fixed, LogNormal
 from dlm.results.fit import Fit

@@ -20,7 +20,7 @@ from dlm.dynamics.age_structured.biology.recruitment import StockRecruit
 from dlm.dynamics.age_structured.fishing import single
 from dlm.inference.target import CAUSE
 from dlm.io.ss3.estimate.bounds import check_bounds
-from dlm.io.ss3.files.control import Fishing
+from dlm.io.ss3.files.control_file.control import Fishing
 from dlm.io.ss3.files.model import Model
 from dlm.io.ss3.files.refusals import Refusals
 from dlm.io.ss3.files.tokens import Place

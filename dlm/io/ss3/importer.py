@@ -13,13 +13,13 @@ from dlm.common.errors import InputError, list_names, located, quietly
 from dlm.common.files import PathLike, write_text
 from dlm.io.ss3.approximations import check_approximations
 from dlm.io.ss3.estimate.objective import compare_objectives
-from dlm.io.ss3.files.control import read_control
+from dlm.io.ss3.files.control_file.control import read_control
+from dlm.io.ss3.files.control_file.estimation import settle_estimation
+from dlm.io.ss3.files.control_file.parameters import read_par
 from dlm.io.ss3.files.data import read_data
-from dlm.io.ss3.files.estimation import settle_estimation
 from dlm.io.ss3.files.folder import open_input
 from dlm.io.ss3.files.forecast import read_forecast
 from dlm.io.ss3.files.model import Model
-from dlm.io.ss3.files.parameters import read_par
 from dlm.io.ss3.files.refusals import Refusals
 from dlm.io.ss3.files.starter import read_starter
 from dlm.io.ss3.files.tokens import Tokens, find_file

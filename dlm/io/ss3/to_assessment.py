@@ -9,10 +9,10 @@ import pandas as pd
 from dlm.common.errors import InputError
 from dlm.io.ss3 import to_biology, to_priors
 from dlm.io.ss3.estimate.assessment import Estimates, translate_estimates
-from dlm.io.ss3.files.control import Control
+from dlm.io.ss3.files.control_file.control import Control
+from dlm.io.ss3.files.control_file.recruitment import log_multipliers
 from dlm.io.ss3.files.forecast import Forecast, catch_buffer
 from dlm.io.ss3.files.model import NEGLIGIBLE_F, Model
-from dlm.io.ss3.files.recruitment import log_multipliers
 from dlm.io.ss3.files.refusals import Refusals
 from dlm.io.ss3.to_indices import ImposedDepletion, translate_indices
 from dlm.io.ss3.unknowns import check_estimates, penalties_on_r0

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from dlm.common.errors import InputError
-from dlm.io.ss3.files.control import GROWTH_NAMES, Biology
+from dlm.io.ss3.files.control_file.control import GROWTH_NAMES, Biology
+from dlm.io.ss3.files.control_file.parameters import Line
 from dlm.io.ss3.files.data import Data
-from dlm.io.ss3.files.parameters import Line
 
 _FECUNDITY_FORMS = ("per-weight", "length-power", "weight-power", "length-linear", "weight-linear")
 #: From 3.30.25, a plus-group code of 0 means no growth; before, equal weights on older ages.

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dlm.common.errors import list_names, list_years
-from dlm.io.ss3.files import blocks
-from dlm.io.ss3.files.control import Catchability
+from dlm.io.ss3.files.control_file import blocks
+from dlm.io.ss3.files.control_file.control import Catchability
+from dlm.io.ss3.files.control_file.estimation import Estimation
+from dlm.io.ss3.files.control_file.parameters import Line
 from dlm.io.ss3.files.data import FleetData, Observation
-from dlm.io.ss3.files.estimation import Estimation
-from dlm.io.ss3.files.parameters import Line
 
 _NORMAL = 6
 

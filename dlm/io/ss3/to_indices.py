@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dlm.common.errors import InputError
-from dlm.io.ss3.files.control import Catchability, Control
+from dlm.io.ss3.files.control_file.control import Catchability, Control
+from dlm.io.ss3.files.control_file.estimation import Estimation
 from dlm.io.ss3.files.data import Data, FleetData, Observation
-from dlm.io.ss3.files.estimation import Estimation
 from dlm.io.ss3.to_biology import recruits_in_january
 from dlm.io.ss3.to_catchability import Series, translate_q
 

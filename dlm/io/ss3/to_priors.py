@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from dlm.common.errors import InputError
-from dlm.io.ss3.files.parameters import Line
+from dlm.io.ss3.files.control_file.parameters import Line
 from dlm.priors.base import Prior
 from dlm.priors.catalogue import library
 from dlm.priors.distributions import Beta, LogNormal, Normal, largest_peaked_sd

@@ -1,7 +1,7 @@
 """Estimates that only a run of Stock Synthesis can supply."""
 
+from dlm.io.ss3.files.control_file.parameters import Line
 from dlm.io.ss3.files.model import NEGLIGIBLE_F, Model
-from dlm.io.ss3.files.parameters import Line
 from dlm.io.ss3.files.tokens import Place
 from dlm.io.ss3.to_indices import Indices
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints, Vector
-from dlm.common.compiled import allocating, for_types_of, inline, kernel, step
+from dlm.common.computing.compiled import allocating, for_types_of, inline, kernel, step
 from dlm.dynamics.population import CATCH_ERROR, CATCH_FACTOR, DEPLETION, FEASIBLE, Gradient
 from dlm.dynamics.vector_math import dot
 from dlm.inference.target import DensityFn

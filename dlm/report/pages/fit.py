@@ -15,7 +15,7 @@ from dlm.diagnostics.residuals import index_fit
 from dlm.inference.options import AT_MODE
 from dlm.io.writing import files_of
 from dlm.models import METHODS
-from dlm.models.fitted_curves import fitted_curves
+from dlm.models.derived.fitted_curves import fitted_curves
 from dlm.priors.catalogue import library
 from dlm.priors.distributions import Fixed
 from dlm.report import check_figures, figures, html, style

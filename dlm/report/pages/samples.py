@@ -3,7 +3,7 @@
 from typing import Any
 
 from dlm.diagnostics.compositions import FittedSamples, fitted_samples
-from dlm.models.fitted_curves import fitted_curves
+from dlm.models.derived.fitted_curves import fitted_curves
 from dlm.report import html, sample_figures
 from dlm.report.selectivity_figure import draw_selectivity
 from dlm.results.fit import Fit

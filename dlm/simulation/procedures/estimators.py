@@ -23,13 +23,13 @@ from dlm.inference.sample import Sample
 from dlm.likelihoods.indices import DRIFT_CORRELATION
 from dlm.models.base import Model
 from dlm.models.catch_length import CatchLength
+from dlm.models.derived.variants import lasting_arguments
 from dlm.models.errors import AUTOCORRELATION
 from dlm.models.machinery import fitting
 from dlm.models.machinery.posterior import Posterior, saved_name
 from dlm.models.parameters import prior_fields, resolve_field
 from dlm.models.recommended import AUTO, NONE_IS_DEFAULT, arguments_for, recommend
 from dlm.models.specification import method_named, with_proxy
-from dlm.models.variants import lasting_arguments
 from dlm.models.xsss import XSSS
 from dlm.results.fit import Fit
 from dlm.simulation.observation.data import Data

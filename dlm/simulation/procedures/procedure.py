@@ -12,8 +12,8 @@ from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.records import CHECKED_BY_OWNER, Count, Record
 from dlm.inference.options import AT_MODE, FitOptions
 from dlm.models.base import Model
+from dlm.models.derived.variants import lasting_arguments
 from dlm.models.machinery.posterior import Posterior
-from dlm.models.variants import lasting_arguments
 from dlm.simulation.fingerprint import describe_function
 from dlm.simulation.procedures.estimators import Method
 from dlm.simulation.procedures.true_values import NoisyTruth, perfect_information

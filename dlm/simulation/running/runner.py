@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from dlm.common.computing.workers import cores, processes
 from dlm.common.errors import InputError, located
-from dlm.common.workers import cores, processes
 from dlm.results.provenance import own_version
 from dlm.simulation.running.checkpoint import Task
 from dlm.simulation.running.cluster import POLL, open_cluster

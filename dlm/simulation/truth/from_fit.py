@@ -14,7 +14,7 @@ from dlm.common.errors import InputError
 from dlm.common.records import merged, to_plain
 from dlm.dynamics import deviations
 from dlm.models.ages.settings import GROWTH_PRIORS, AgeSettings
-from dlm.models.variants import lasting_arguments
+from dlm.models.derived.variants import lasting_arguments
 from dlm.models.xsss import XSSS
 from dlm.results.fit import Fit
 from dlm.stock.gear import Survey

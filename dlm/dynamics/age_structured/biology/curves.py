@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import inline, kernel
+from dlm.common.computing.compiled import inline, kernel
 from dlm.stock.curves import DOUBLE_NORMAL, Curve
 from dlm.stock.life_history import LifeHistory
 

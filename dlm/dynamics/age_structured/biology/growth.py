@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import inline, step
+from dlm.common.computing.compiled import inline, step
 from dlm.stock.life_history import LifeHistory
 
 #: The columns of a draw's growth, which has a row for each sex. The last may be NaN.

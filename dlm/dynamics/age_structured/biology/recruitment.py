@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from dlm.common.compiled import inline
+from dlm.common.computing.compiled import inline
 
 #: The `compensation` that stands for Ricker's curve.
 RICKER = 0.0

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints, Values
-from dlm.common.compiled import allocating, kernel, step
+from dlm.common.computing.compiled import allocating, kernel, step
 from dlm.dynamics.age_structured.biology import curves, growth
 from dlm.dynamics.vector_math import dot, dot3
 from dlm.stock.curves import Curve

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, kernel, step
+from dlm.common.computing.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.blocks.block import Block, M
 from dlm.dynamics.age_structured.fishing.history import History
@@ -39,8 +39,9 @@ _TILE = 28
 
 
 class Room(NamedTuple):
-    """The year's fleets that have a catch, of which there are n. The first five go by them."""
+    """For one year, in which n fleets have a catch."""
 
+    #: These five have an entry for each of those fleets.
     fleets: Ints
     gears: Ints
     catch: Floats
@@ -53,7 +54,7 @@ class Room(NamedTuple):
     #: A tile of numbers · g(Z), and one of numbers · −g′(Z).
     exposed: Floats
     falls: Floats
-    #: The highest selectivity.
+    #: The highest selectivity of any gear.
     peak: float
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Bools, Floats, Ints
-from dlm.common.compiled import allocating, inline, step
+from dlm.common.computing.compiled import allocating, inline, step
 from dlm.dynamics.age_structured.fishing.history import Draws, History, Path, multipliers_of
 from dlm.dynamics.lanes import load, new_rows, spread, store
 

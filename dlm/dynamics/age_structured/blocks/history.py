@@ -3,7 +3,7 @@
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, kernel, step
+from dlm.common.computing.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.biology.recruitment import beverton_holt
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.blocks import baranov, pope

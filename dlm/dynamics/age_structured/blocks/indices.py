@@ -7,7 +7,7 @@ population with 16 times the cells.
 from typing import NamedTuple
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import allocating, step
+from dlm.common.computing.compiled import allocating, step
 from dlm.dynamics.age_structured.blocks.block import HALF, Block, M, add_up_fishing
 from dlm.dynamics.age_structured.fishing import year
 from dlm.dynamics.age_structured.fishing.year import Rules, Work

@@ -1,7 +1,7 @@
 """One year of a block under Pope's equation."""
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import inline
+from dlm.common.computing.compiled import inline
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.blocks.block import HALF, Block, add_up_fishing
 from dlm.dynamics.age_structured.fishing.history import History

@@ -10,7 +10,7 @@ import numpy as np
 import scipy  # which imports its slow `optimize` on first use
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import kernel
+from dlm.common.computing.compiled import kernel
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit, equilibrium_recruits
 from dlm.dynamics.age_structured.equilibrium import per_recruit
 from dlm.dynamics.age_structured.fishing import year

@@ -6,7 +6,7 @@ Each uses that year's mortality, weights and selectivities, also for the unfishe
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import kernel, step
+from dlm.common.computing.compiled import kernel, step
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.equilibrium import per_recruit

@@ -3,7 +3,7 @@
 import math
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import step
+from dlm.common.computing.compiled import step
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit, equilibrium_recruits
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing.year import Rules, Work, apply_fishing, equilibrium

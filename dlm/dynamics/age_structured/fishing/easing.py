@@ -11,7 +11,7 @@ only changes coordinates: `likelihoods.catches` scores the catch that was taken.
 
 import math
 
-from dlm.common.compiled import inline
+from dlm.common.computing.compiled import inline
 
 #: The total F up to which nothing is lost. Other values lead to the same mode.
 ONSET = 0.2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Bools, Floats, Ints
-from dlm.common.compiled import inline, kernel, step
+from dlm.common.computing.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.biology.recruitment import beverton_holt
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing import year

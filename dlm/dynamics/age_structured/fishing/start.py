@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import inline, kernel, step
+from dlm.common.computing.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing import year
 from dlm.dynamics.age_structured.fishing.year import Rules

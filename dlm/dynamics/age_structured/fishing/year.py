@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Bools, Floats, Ints
-from dlm.common.compiled import inline, kernel, step
+from dlm.common.computing.compiled import inline, kernel, step
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing import easing
 from dlm.dynamics.vector_math import MEAN_DECAY_LIMIT, dot, dot3, exp_and_expm1, log, mean_decay

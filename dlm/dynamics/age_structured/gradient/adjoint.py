@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import step
+from dlm.common.computing.compiled import step
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.fishing import easing, year
 from dlm.dynamics.age_structured.fishing.history import Draws, History, Path, is_eased

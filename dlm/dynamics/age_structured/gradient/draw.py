@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import allocating, kernel, step
+from dlm.common.computing.compiled import allocating, kernel, step
 from dlm.dynamics import deviations
 from dlm.dynamics.age_structured.fishing import start, year
 from dlm.dynamics.age_structured.fishing.history import (

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import allocating, step, summing
+from dlm.common.computing.compiled import allocating, step, summing
 from dlm.dynamics import deviations
 from dlm.dynamics.age_structured.biology.recruitment import beverton_holt
 from dlm.dynamics.age_structured.biology.schedules import Schedules, new_schedules

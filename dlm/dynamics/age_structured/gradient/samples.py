@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import allocating, inline, step
+from dlm.common.computing.compiled import allocating, inline, step
 from dlm.dynamics.age_structured.gradient.sizes import Sizes
 from dlm.dynamics.lanes import WIDTH, add_up, load, new_rows, spread, store, weighted_sum
 from dlm.dynamics.vector_math import dot
@@ -41,6 +41,7 @@ class Work(NamedTuple):
     selected_bar: Floats
     #: By the sexes and bins of a sample.
     binned: Floats
+    total: Floats
 
 
 @allocating
@@ -48,7 +49,7 @@ def new_work(samples: Samples, moments: int, cells: int) -> Work:
     _, bins, true = samples.to_bins.shape
     return Work(
         np.empty((moments, cells)), np.empty(len(samples.rows)), new_rows(true), new_rows(true),
-        new_rows(true), new_rows(true), new_rows(2 * bins),
+        new_rows(true), new_rows(true), new_rows(2 * bins), new_rows(1),
     )  # fmt: skip
 
 
@@ -81,10 +82,10 @@ def expect(samples: Samples, sizes: Sizes, work: Work, proportions: Floats) -> N
         total = spread(1e-300)
         for i in range(size):
             total = total + load(binned, i)
-        store(work.fish, 0, total)
+        store(work.total, 0, total)
         for lane in range(len(rows)):
-            work.totals[first + lane] = work.fish[0, lane]
-            share, sample = 1 / work.fish[0, lane], proportions[rows[lane, START] :]
+            work.totals[first + lane] = work.total[0, lane]
+            share, sample = 1 / work.total[0, lane], proportions[rows[lane, START] :]
             for i in range(size):
                 sample[i] = binned[i, lane] * share
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import allocating, step
+from dlm.common.computing.compiled import allocating, step
 from dlm.dynamics.age_structured.biology import growth
 from dlm.dynamics.age_structured.biology.curves import fill_curve
 from dlm.dynamics.age_structured.biology.schedules import (

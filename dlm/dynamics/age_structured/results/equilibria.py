@@ -3,7 +3,7 @@
 import numpy as np
 
 from dlm.common.arrays import Floats
-from dlm.common.compiled import kernel
+from dlm.common.computing.compiled import kernel
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.equilibrium import per_recruit

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Bools, Floats, Ints
-from dlm.common.compiled import kernel, step
+from dlm.common.computing.compiled import kernel, step
 from dlm.dynamics.age_structured.biology import recruitment
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit
 from dlm.dynamics.age_structured.biology.schedules import Schedules

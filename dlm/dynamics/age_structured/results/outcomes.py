@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Bools, Floats, Ints
-from dlm.common.compiled import allocating, inline, kernel, step
+from dlm.common.computing.compiled import allocating, inline, kernel, step
 from dlm.dynamics.age_structured.biology.recruitment import StockRecruit
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.blocks import baranov

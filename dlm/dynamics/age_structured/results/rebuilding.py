@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlm.common.arrays import Floats, Ints
-from dlm.common.compiled import kernel
+from dlm.common.computing.compiled import kernel
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.equilibrium import per_recruit
 from dlm.dynamics.age_structured.equilibrium.per_recruit import SELECTED_WEIGHT

@@ -11,7 +11,7 @@ from dlm.io.ss3.estimate.bounds import Made
 from dlm.io.ss3.estimate.priors import Priors
 from dlm.io.ss3.estimate.samples import Fitted, translate_samples
 from dlm.io.ss3.estimate.selectivity import Curves
-from dlm.io.ss3.files.blocks import value_in
+from dlm.io.ss3.files.control_file.blocks import value_in
 from dlm.io.ss3.files.data import FleetData
 from dlm.io.ss3.files.model import Model
 from dlm.io.ss3.to_indices import Indices, before_settlement

@@ -5,9 +5,9 @@ from typing import Any
 
 from dlm.io.ss3 import to_biology
 from dlm.io.ss3.estimate.priors import Priors
+from dlm.io.ss3.files.control_file.parameters import Line
+from dlm.io.ss3.files.control_file.recruitment import bias_fraction
 from dlm.io.ss3.files.model import Model
-from dlm.io.ss3.files.parameters import Line
-from dlm.io.ss3.files.recruitment import bias_fraction
 
 _GROWTH = {"L1": "young_length", "L2": "linf", "k": "k"}
 _HIGHEST_RATE = 10.0

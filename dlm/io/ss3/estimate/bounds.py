@@ -8,10 +8,10 @@ import numpy as np
 
 from dlm.common.arrays import Values
 from dlm.dynamics.deviations import ERRORS
-from dlm.io.ss3.files import blocks
+from dlm.io.ss3.files.control_file import blocks
+from dlm.io.ss3.files.control_file.parameters import Line
+from dlm.io.ss3.files.control_file.recruitment import bias_fraction
 from dlm.io.ss3.files.model import Model
-from dlm.io.ss3.files.parameters import Line
-from dlm.io.ss3.files.recruitment import bias_fraction
 from dlm.io.ss3.files.tokens import Place
 from dlm.models.base import Model as Method
 from dlm.models.machinery.posterior import Q_ERROR

@@ -8,8 +8,8 @@ from scipy import special
 from dlm.common.errors import list_names
 from dlm.io.ss3.estimate.assessment import Estimates
 from dlm.io.ss3.estimate.priors import penalty
+from dlm.io.ss3.files.control_file.recruitment import bias_fraction
 from dlm.io.ss3.files.model import Model
-from dlm.io.ss3.files.recruitment import bias_fraction
 from dlm.models.base import Model as Method
 from dlm.models.machinery.modes import ModeScores
 

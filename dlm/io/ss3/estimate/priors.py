@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from dlm.io.ss3.files.estimation import Estimation
-from dlm.io.ss3.files.parameters import Line
+from dlm.io.ss3.files.control_file.estimation import Estimation
+from dlm.io.ss3.files.control_file.parameters import Line
 
 _SYMMETRIC_BETA, _BETA, _LOGNORMAL, _MEAN_LOGNORMAL, _NORMAL = 1, 2, 3, 4, 6
 #: A normal prior on a logarithm that is wider than this is taken as flat.

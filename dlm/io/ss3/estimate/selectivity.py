@@ -8,9 +8,9 @@ from typing import Any
 from dlm.dynamics.age_structured.biology.schedules import Owner
 from dlm.io.ss3.estimate.bounds import Made
 from dlm.io.ss3.estimate.priors import Priors
-from dlm.io.ss3.files import blocks
+from dlm.io.ss3.files.control_file import blocks
+from dlm.io.ss3.files.control_file.parameters import Line
 from dlm.io.ss3.files.model import Model
-from dlm.io.ss3.files.parameters import Line
 from dlm.models.ages.selectivity import parameter_name
 from dlm.stock.curves import DOUBLE_NORMAL, FREE_END
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from dlm.io.ss3.files.control import Control
+from dlm.io.ss3.files.control_file.control import Control
+from dlm.io.ss3.files.control_file.estimation import Estimation
+from dlm.io.ss3.files.control_file.parameters import ParFile
 from dlm.io.ss3.files.data import Data
-from dlm.io.ss3.files.estimation import Estimation
 from dlm.io.ss3.files.forecast import Forecast
-from dlm.io.ss3.files.parameters import ParFile
 
 #: An initial F up to this is a template's placeholder.
 NEGLIGIBLE_F = 1e-12

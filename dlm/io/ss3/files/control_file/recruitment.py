@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dlm.io.ss3.files.control_file.parameters import ParFile
 from dlm.io.ss3.files.data import Data
-from dlm.io.ss3.files.parameters import ParFile
 from dlm.io.ss3.files.tokens import Place, Row, Tokens
 from dlm.io.ss3.files.unused import Unused
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from dlm.io.ss3.files.blocks import Blocks, read_blocks
+from dlm.io.ss3.files.control_file.blocks import Blocks, read_blocks
+from dlm.io.ss3.files.control_file.parameters import Line, LineReader
+from dlm.io.ss3.files.control_file.recruitment import Deviations, read_deviations
+from dlm.io.ss3.files.control_file.selectivity import Selectivities, read_selectivities
 from dlm.io.ss3.files.data import Data
-from dlm.io.ss3.files.parameters import Line, LineReader
-from dlm.io.ss3.files.recruitment import Deviations, read_deviations
 from dlm.io.ss3.files.samples import AGES, LENGTHS
-from dlm.io.ss3.files.selectivity import Selectivities, read_selectivities
 from dlm.io.ss3.files.tokens import Place, Row, Tokens, whole
 from dlm.io.ss3.files.unused import Unused
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from dlm.common.errors import InputError
-from dlm.io.ss3.files.blocks import Blocks, value_in
+from dlm.io.ss3.files.control_file.blocks import Blocks, value_in
+from dlm.io.ss3.files.control_file.parameters import Line, LineReader, ParFile
 from dlm.io.ss3.files.data import Data
-from dlm.io.ss3.files.parameters import Line, LineReader, ParFile
 from dlm.io.ss3.files.tokens import Row, Tokens, whole
 
 #: The number of parameters of each supported pattern. Size pattern 10 is read but does nothing.

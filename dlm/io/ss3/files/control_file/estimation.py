@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dlm.io.ss3.files.control import Catchability, Control
+from dlm.io.ss3.files.control_file.control import Catchability, Control
 from dlm.io.ss3.files.data import Data
 from dlm.io.ss3.files.starter import Starter
 from dlm.io.ss3.files.tokens import Row

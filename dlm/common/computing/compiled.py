@@ -19,7 +19,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from dlm.common.linking import HelperCompiler, KernelCompiler, keep_on_disk
+from dlm.common.computing.linking import HelperCompiler, KernelCompiler, keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,7 +45,7 @@ _TELL_EVERY = 8.0
 def _source_digest(parts: tuple[str, ...]) -> str:
     """A fingerprint of what numba's cache overlooks: helpers in other files, and bounds checks."""
     files = [Path(__file__), Path(__file__).with_name("linking.py")]
-    for path in (Path(__file__).parents[1] / part for part in parts):
+    for path in (Path(__file__).parents[2] / part for part in parts):
         files += sorted(path.glob("**/*.py")) if path.is_dir() else [path]
     checks = b"bounds" if numba.config.BOUNDSCHECK else b""
     return hashlib.sha256(b"".join(file.read_bytes() for file in files) + checks).hexdigest()[:8]

@@ -1,0 +1,1 @@
+"""How work gets onto the processor: kernels, threads and processes."""

@@ -1,0 +1,1 @@
+"""The control file, and the par file that goes with it."""
