@@ -84,13 +84,13 @@ def recommended(years, indices, bins=0):
 
 
 def costs_of(model, engine):
-    """Microseconds for a gradient, and seconds of processor time for a fit."""
+    """Microseconds for a gradient, seconds of processor time for a fit, and 1 if it converged."""
     scores = Scores(model._posterior, np.random.default_rng(0))
     point = scores.feasible(scores.start())
     gradient = warm(lambda _: [scores.log_density(point, 0 * point) for _ in range(20)]).cpu / 20
     start = time.process_time()
-    model.fit(engine, seed=1)
-    return 1e6 * gradient, time.process_time() - start
+    converged = model.fit(engine, seed=1, threads=1).converged
+    return 1e6 * gradient, time.process_time() - start, int(converged)
 
 
 def managed_with_samples(with_lengths):

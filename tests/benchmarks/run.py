@@ -192,15 +192,19 @@ def growth():
         "import warnings; from benchmarks import cases; warnings.simplefilter('ignore'); "
         "print(*cases.costs_of(cases.recommended(**{sizes}), {engine!r}))"
     )
+    with_indices = {"years": 60, "indices": 2}
     for what, engine, base, grown in (
-        ("With indices", "linear", {"years": 60, "indices": 2}, ("years", "indices")),
+        ("With indices", "linear", with_indices, ("years", "indices")),
         ("With lengths", "map", {"years": 60, "indices": 0, "bins": 25}, ("years", "bins")),
+        ("With indices", "mcmc", with_indices, ("years", "indices")),
     ):
+        python("-c", code.format(sizes=base, engine=engine))  # to compile
         for name, sizes in {"": base, **{n: base | {n: 10 * base[n]} for n in grown}}.items():
             cost = python("-c", code.format(sizes=sizes, engine=engine))
-            gradient, whole = map(float, cost.output.split())
+            gradient, whole, converged = map(float, cost.output.split())
             show(f"{what}{f', ten times the {name}' * bool(name)}: a gradient", gradient, "µs")
-            show(f"  a fit by {engine}, in {cost.megabytes:.0f} MB", whole, "s")
+            verdict = "" if converged else ", NOT CONVERGED"
+            show(f"  a fit by {engine}, in {cost.megabytes:.0f} MB{verdict}", whole, "s")
 
 
 def evaluation():

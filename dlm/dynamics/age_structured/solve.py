@@ -42,7 +42,8 @@ def solve_r0(
 
     guess = (first_guess(rules, history, schedules, draws, target, years) * ceiling)[reachable]
     # Pope's solution is close, and costs about one pass with Baranov's equation.
-    is_close = rules.baranov and suits(history, schedules) and history.initial_f.sum() < pope.max_f
+    is_close = rules.baranov and suits(pope, history, schedules)
+    is_close = is_close and history.initial_f.sum() < pope.max_f
     rough_fn, r0 = relative(pope) if is_close else None, np.full(size, np.nan)
     r0[reachable] = 1 / solve_pressure(relative(rules), target[reachable], guess, rough_fn)
     return r0

@@ -131,15 +131,16 @@ def data_section(fit: Fit) -> dict[str, Any]:
         "values": "Values",
         "log_se": "Median log-se",
     }
-    fitted = stock.indices if fit.model._posterior.indices else ()
+    names = [index.name for index in stock.indices if fit.model._posterior.indices]
+    fitted = {name: "the index" if name.lower() == "index" else name for name in names}
     table = index_fit(fit) if fitted else None
     return {
         "catch_picture": picture("Catch by year.", figures.plot_catch, fit),
         "total_catch": float(stock.total_catch.sum()),
         "indices": html.table(indices.reset_index(), headings),
         "index_pictures": [
-            picture(f"The fit to {index.name}.", figures.draw_index_fit, table, index.name)
-            for index in fitted
+            picture(f"The fit to {words}.", figures.draw_index_fit, table, name)
+            for name, words in fitted.items()
         ],
     }
 

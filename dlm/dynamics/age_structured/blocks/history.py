@@ -29,9 +29,15 @@ from dlm.dynamics.lanes import WIDTH, Lanes, load, spread, store, weighted_sum
 from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
 
 
-def suits(history: History, schedules: Schedules) -> bool:
-    """Whether blocks can run a model."""
-    return len(schedules.spawning) == 1 and not history.eased.any()
+#: Under Baranov's equation a block's work grows with the square of the fleets. With more than
+#: these, one draw at a time is quicker.
+_MOST_FLEETS = 14
+
+
+def suits(rules: Rules, history: History, schedules: Schedules) -> bool:
+    """Whether blocks should run a model."""
+    is_crowded = rules.baranov and history.catch.shape[1] > _MOST_FLEETS
+    return len(schedules.spawning) == 1 and not (is_crowded or history.eased.any())
 
 
 def room_for(rules: Rules, history: History, schedules: Schedules) -> baranov.Room | None:
@@ -52,7 +58,7 @@ def shoot(
 ) -> Floats:
     """`shoot_draws`, in blocks wherever they serve."""
     model = (rules, history, schedules, draws)
-    if not suits(history, schedules):
+    if not suits(rules, history, schedules):
         return shoot_draws(*model, pressure, which, years, reference)
     room = room_for(rules, history, schedules)
     shots = shoot_lanes(*model, pressure, which, years, reference, room)

@@ -103,7 +103,7 @@ def outcomes(
     )
     problem = _Problem(rules, history, schedules, draws, observations, target)
     solved = np.flatnonzero((r0 > 0) & (r0 < np.inf))
-    if blocks.suits(history, schedules):
+    if blocks.suits(rules, history, schedules):
         copied = np.full(years + 1, with_series)
         copied[observations.rows[observations.measures == RECRUITS]] = copied[years] = True
         kept = copied.copy()
