@@ -28,7 +28,6 @@ from dlm.dynamics.age_structured.fishing.year import Rules
 from dlm.dynamics.lanes import WIDTH, Lanes, load, spread, store, weighted_sum
 from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
 
-
 #: Under Baranov's equation a block's work grows with the square of the fleets. With more than
 #: these, one draw at a time is quicker.
 _MOST_FLEETS = 14
