@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.blocks import history as blocks
-from dlm.dynamics.age_structured.fishing import single
 from dlm.dynamics.age_structured.fishing.history import Draws, History, shoot_draws
 from dlm.dynamics.age_structured.fishing.year import AVERAGED, Rules
 from dlm.dynamics.age_structured.results import outcomes
@@ -94,14 +93,17 @@ def test_a_draw_whose_rate_does_not_settle_in_its_block_is_run_alone():
     assert found.series[outcomes.SERIES.index("f"), 0] == pytest.approx(f, rel=1e-6)
 
 
-def test_a_fleet_takes_its_catch_while_others_are_held_at_max_f():
-    selected, m = np.array([[0.4, 1.0], [0.1, 0.8], [0.2, 0.9]]), 0.2
-    schedules = Schedules(np.ones((1, 2)), np.ones((1, 2)), selected[None], selected[None])
-    rules, numbers, catch = Rules(2, np.ones(1), True, 1.1, 0.0), np.ones(2), np.array([0.02, 1, 1])
-    conditions = single.Conditions(rules, schedules, np.full(2, m), np.arange(3))
-    *f, shortfall = single.rates_for(conditions, numbers, catch, np.zeros(3, bool))
-    total = m + f @ selected
-    taken = f * (selected @ (numbers * -np.expm1(-total) / total))
-    assert f[1:] == [1.1, 1.1]
-    assert taken[0] == pytest.approx(catch[0], rel=1e-10)
-    assert shortfall == pytest.approx(1 - taken[1])
+def test_a_collapsed_draw_does_not_spoil_the_others_under_a_huge_max_f():
+    rules, ones = Rules(3, np.ones(1), True, 1e15, 0.0), np.ones((1, 3))
+    history = History(
+        np.ones((1, 1)), np.zeros((1, 1), np.int64), np.zeros(1, bool), np.zeros(1), np.ones(2),
+        np.ones(3),
+    )  # fmt: skip
+    schedules = Schedules(ones * [0, 1, 1], ones, ones[None], ones[None])
+    m, f = 0.2, 0.1
+    draws = Draws(np.full((2, 2), m), np.ones(2), np.ones((1, 1)))
+    pressure = np.array([f / (f + m) * np.expm1(-f - m) / np.expm1(-m), 1e16])
+    nothing = outcomes.Observations(*(np.empty(0, kind) for kind in (int, float, int, int)))
+    target = outcomes.Target(0.5, 0, 0, np.zeros(1))
+    arguments = (rules, history, schedules, draws, nothing, target, 1 / pressure, True, False)
+    assert outcomes.outcomes(*arguments).scalars[outcomes.FINAL, 0] == pytest.approx(np.exp(-f))

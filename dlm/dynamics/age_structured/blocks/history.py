@@ -31,12 +31,15 @@ from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
 #: Under Baranov's equation a block's work grows with the square of the fleets. With more than
 #: these, one draw at a time is quicker.
 _MOST_FLEETS = 14
+#: All of a block's rates are halved as often as its highest, and each halving loses precision.
+_HIGHEST_F = 1e3
 
 
 def suits(rules: Rules, history: History, schedules: Schedules) -> bool:
     """Whether blocks should run a model."""
-    is_crowded = rules.baranov and history.catch.shape[1] > _MOST_FLEETS
-    return len(schedules.spawning) == 1 and not (is_crowded or history.eased.any())
+    if rules.baranov and (history.catch.shape[1] > _MOST_FLEETS or rules.max_f > _HIGHEST_F):
+        return False
+    return len(schedules.spawning) == 1 and not history.eased.any()
 
 
 def room_for(rules: Rules, history: History, schedules: Schedules) -> baranov.Room | None:

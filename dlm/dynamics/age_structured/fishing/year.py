@@ -18,7 +18,8 @@ from dlm.dynamics.vector_math import MEAN_DECAY_LIMIT, dot, dot3, exp_and_expm1,
 #: The timing of an observation that is averaged over the year.
 AVERAGED = -1.0
 _CATCH_TOLERANCE = 1e-11
-_MAX_ITERATIONS = 60
+#: Unlike fleets at a very high F converge slowly, and can cycle unless their steps are halved.
+_WHOLE_STEPS, _MAX_ITERATIONS = 60, 2000
 
 
 class Rules(NamedTuple):
@@ -207,7 +208,7 @@ def _solve_baranov(
             share = min(max(share * f[fleet] / catch[fleet], 0.0), 0.9)
             f[fleet] = min(f[fleet] * (6.0 - share) / (6.0 - 4.0 * share), rules.max_f)
     shortfall, kept, elasticity = 0.0, 1.0, 0.0
-    for _ in range(_MAX_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         fish_at(work, rules, schedules.selected[draw], gears, f)
         if eased:
             lost, slope = easing.loss(f.sum())
@@ -239,10 +240,11 @@ def _solve_baranov(
                 declines[fleet] = declines[fleet] * fall - elasticity
                 mean_decline += f[fleet] * declines[fleet]
         common = mean_miss / max(total - mean_decline, 1e-3 * total)
+        stride = 1.0 if iteration < _WHOLE_STEPS else 0.5
         for fleet in range(len(f)):
             change = misses[fleet] + declines[fleet] * common
             change = max(change * (1.0 + declines[fleet] * common * (abs(common) < 0.01)), -0.5)
-            f[fleet] = min(f[fleet] * (1.0 + change), rules.max_f)
+            f[fleet] = min(f[fleet] * (1.0 + stride * change), rules.max_f)
     return shortfall if worst < 1e-6 else max(shortfall, min(worst, 1.0))
 
 
