@@ -1,13 +1,16 @@
 import json
 import re
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
 from support.commands import run, run_python
 
 import dlm
+from dlm.cli.commands import demo
 from dlm.cli.console import distinct_names
+from dlm.common.computing.compiled import kernel
 from dlm.io.outputs import RESULT_FILES, write_csv
 from dlm.models import METHODS
 
@@ -32,6 +35,20 @@ def test_the_demo_runs_in_a_fresh_process_and_writes_nothing(tmp_path):
     assert "dlm demo --out" in result.stderr
     assert "Warning" not in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_the_demo_compiles_alone_where_no_second_process_can_start(monkeypatch):
+    refusal = mock.Mock(side_effect=OSError("Read-only file system"))
+    monkeypatch.setattr(demo, "processes", refusal)
+    monkeypatch.setattr(demo, "cores", lambda: 2)
+
+    def double(x):
+        return 2 * x
+
+    double.__module__ = "dlm.dynamics"
+    with demo._help_with_compiling():
+        assert kernel(double, cache=False)(2) == 4
+    assert refusal.call_count == 1
 
 
 @pytest.mark.slow

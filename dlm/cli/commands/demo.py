@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -60,7 +60,8 @@ def _help_with_compiling() -> Iterator[None]:
         @functools.cache
         def start() -> None:
             if cores() > 1:
-                stack.enter_context(processes(1)).submit(_compile_ahead)
+                with suppress(OSError, NotImplementedError):  # the system allows no workers
+                    stack.enter_context(processes(1)).submit(_compile_ahead)
 
         with announcing_compilation(lambda _: start()):
             yield

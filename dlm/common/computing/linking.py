@@ -14,6 +14,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
+from numba.core import sigutils
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -72,7 +73,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         with self._guard_against_spurious_io_errors():
             found = self._load_overload(signature, context)
             # Two processes that save different versions at one instant can mix up their files.
-            return found if found and found.signature.args == signature else None
+            wanted = sigutils.normalize_signature(signature)[0]
+            return found if found and found.signature.args == wanted else None
 
 
 def keep_on_disk(compiled: Any) -> None:
