@@ -14,8 +14,15 @@ DRAWS = 2048
 
 
 @numba.njit
-def _multiply_and_add(steps, x, result):
-    """Six independent chains keep every arithmetic unit busy."""
+def _three_chains(steps, x, result):
+    a, b, c = spread(1.0), spread(2.0), spread(3.0)
+    for _ in range(steps):
+        a, b, c = a * x + x, b * x + x, c * x + x
+    store(result, 0, a + b + c)
+
+
+@numba.njit
+def _six_chains(steps, x, result):
     a, b, c, d, e, f = spread(1.0), spread(2.0), spread(3.0), spread(4.0), spread(5.0), spread(6.0)
     for _ in range(steps):
         a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
@@ -23,8 +30,14 @@ def _multiply_and_add(steps, x, result):
 
 
 def peak_operations(steps=10**7):
-    """Per second. A fused multiply-add counts as one."""
-    return 6 * WIDTH * steps / warm(lambda _: _multiply_and_add(steps, 0.5, new_rows(1))).cpu
+    """Per second. A fused multiply-add counts as one.
+
+    Six independent chains keep every arithmetic unit busy, but only three fit AVX2's registers.
+    """
+    return max(
+        count * WIDTH * steps / warm(lambda _, fn=chains_fn: fn(steps, 0.5, new_rows(1))).cpu
+        for count, chains_fn in ((3, _three_chains), (6, _six_chains))
+    )
 
 
 def _solved(model):
