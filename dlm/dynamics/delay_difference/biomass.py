@@ -127,10 +127,20 @@ def pressures(
 @inline
 def production(x: float, constants: Floats, lane: int) -> tuple[float, float]:
     """p(x) and its derivative. Both are zero once the stock has collapsed."""
-    positive = min(max(x, 0.0), 1e6)
-    x_m, x_m_less_1 = exp_and_expm1(
-        min(constants[POWER, lane] * log(max(positive, constants[JOIN, lane])), 50.0)
-    )
+    return _production_from(_log_power(x, constants, lane), x, constants, lane)
+
+
+@inline
+def _log_power(x: float, constants: Floats, lane: int) -> float:
+    """ln x^m, or its value at the join point for an x below that."""
+    return min(constants[POWER, lane] * log(max(min(x, 1e6), constants[JOIN, lane])), 50.0)
+
+
+@inline
+def _production_from(
+    log_power: float, x: float, constants: Floats, lane: int
+) -> tuple[float, float]:
+    positive, (x_m, x_m_less_1) = min(max(x, 0.0), 1e6), exp_and_expm1(log_power)
     of_join = min(positive * constants[INVERSE_JOIN, lane], 1.0)
     per_capita = x_m * (1.0 - of_join) - x_m_less_1 * constants[INVERSE_POWER, lane]
     rate = constants[RATE, lane] if x > 0.0 else 0.0
@@ -164,14 +174,19 @@ def _run_lanes(
 ) -> None:
     """Fill `b` and its derivative by pressure, from the `lag` rows that each starts with."""
     lanes = len(pressure)
-    surplus, response = np.empty(lanes), np.empty(lanes)
+    log_power, surplus, response = np.empty(lanes), np.empty(lanes), np.empty(lanes)
     for year in range(len(catch)):
         # Before fishing tells, and at no pressure, last year's production still holds.
         changed = 0
         for lane in range(lanes):
             changed += b[year, lane] != b[max(year - 1, 0), lane]
-        for lane in range(lanes if changed or not year else 0):
-            surplus[lane], response[lane] = production(b[year, lane], constants, lane)
+        if changed or not year:
+            # Two short loops let the processor overlap more lanes than one long loop does.
+            for lane in range(lanes):
+                log_power[lane] = _log_power(b[year, lane], constants, lane)
+            for lane in range(lanes):
+                found = _production_from(log_power[lane], b[year, lane], constants, lane)
+                surplus[lane], response[lane] = found
         lagged, last, new = b[year], b[year + lag - 1], b[year + lag]
         for lane in range(lanes):
             pull = constants[LAG_MORTALITY, lane] * (lagged[lane] - last[lane])
