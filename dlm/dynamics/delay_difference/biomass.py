@@ -37,6 +37,8 @@ STEADY = np.empty((0, 0))
 #: Draws that are stepped together. Their working arrays fit in the processor's cache.
 _LANES = 64
 _TINY = 1e-100
+#: Production treats a larger b as this, so that a runaway trial stays finite.
+_LARGEST_B = 1e6
 
 
 def exploitation_rate(m: Floats, fmsy_m: Floats) -> Floats:
@@ -133,14 +135,16 @@ def production(x: float, constants: Floats, lane: int) -> tuple[float, float]:
 @inline
 def _log_power(x: float, constants: Floats, lane: int) -> float:
     """ln x^m, or its value at the join point for an x below that."""
-    return min(constants[POWER, lane] * log(max(min(x, 1e6), constants[JOIN, lane])), 50.0)
+    bounded = max(min(x, _LARGEST_B), constants[JOIN, lane])
+    return min(constants[POWER, lane] * log(bounded), 50.0)
 
 
 @inline
 def _production_from(
     log_power: float, x: float, constants: Floats, lane: int
 ) -> tuple[float, float]:
-    positive, (x_m, x_m_less_1) = min(max(x, 0.0), 1e6), exp_and_expm1(log_power)
+    positive = min(max(x, 0.0), _LARGEST_B)
+    x_m, x_m_less_1 = exp_and_expm1(log_power)
     of_join = min(positive * constants[INVERSE_JOIN, lane], 1.0)
     per_capita = x_m * (1.0 - of_join) - x_m_less_1 * constants[INVERSE_POWER, lane]
     rate = constants[RATE, lane] if x > 0.0 else 0.0
