@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from dlm.io.saved_fit import load
     from dlm.io.ss3.importer import Imported, import_ss3
     from dlm.io.stock_files import read_stock
-    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, CatchAtAge, CatchLength, Model
+    from dlm.models import DBSRA, DCAC, XDBSRA, XSSS, CatchAtAge, CatchLength, FishingProcess, Model
     from dlm.models.recommended import assess
     from dlm.results import Comparison, Ensemble, Fit, compare
     from dlm.stock import (
@@ -38,7 +38,16 @@ _HOMES = {
     "dlm.io.saved_fit": ("load",),
     "dlm.io.ss3.importer": ("Imported", "import_ss3"),
     "dlm.io.stock_files": ("read_stock",),
-    "dlm.models": ("DBSRA", "DCAC", "XDBSRA", "XSSS", "CatchAtAge", "CatchLength", "Model"),
+    "dlm.models": (
+        "DBSRA",
+        "DCAC",
+        "XDBSRA",
+        "XSSS",
+        "CatchAtAge",
+        "CatchLength",
+        "FishingProcess",
+        "Model",
+    ),
     "dlm.models.recommended": ("assess",),
     "dlm.results": ("Comparison", "Ensemble", "Fit", "compare"),
     "dlm.inference.pymc_ais": ("sample_ais",),
@@ -77,6 +86,7 @@ __all__ = [
     "Curve",
     "DlmWarning",
     "Ensemble",
+    "FishingProcess",
     "Fit",
     "Fleet",
     "Imported",

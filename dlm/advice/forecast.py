@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dlm.advice import buffers
+from dlm.advice.explanation import record_of_advice, why_below_ofl
 from dlm.advice.limits import Limits
 from dlm.advice.outlook import Outlook, total
-from dlm.advice.policy import Policy, group_proxies
+from dlm.advice.policy import ARITHMETIC, Policy, group_proxies
 from dlm.advice.rebuilding.analysis import doubts_of
 from dlm.advice.rebuilding.prospects import Prospects
 from dlm.advice.rebuilding.review import Decision, decide
@@ -22,6 +23,8 @@ COLUMNS = (
     *("rule_multiplier", "rule_target", "rule_limit", "rebuilding_spr"),
     *("p_collapsed", "p_overfished", "p_overfishing"),
 )
+#: The council's overfished threshold for most fish.
+_LOW_STOCK = 0.25
 
 
 def check_policy(policy: Policy, first_year: int, fleets: tuple[str, ...]) -> None:
@@ -59,8 +62,9 @@ def check_policy(policy: Policy, first_year: int, fleets: tuple[str, ...]) -> No
 def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
     """The table of advice. Each year's OFL assumes that earlier ACLs were taken in full.
 
-    `attrs["basis"]` says in words how it was made, `attrs["warnings"]` what to beware of, and
-    `attrs["terms"]` what the regime calls each column.
+    Its `attrs` say in words how it was made (`basis`), why the limit is below the OFL (`why`), how
+    the procedure fared in simulation (`record`), what to beware of (`warnings`), and what the
+    regime calls each column (`terms`).
     """
     check_policy(policy, outlook.first_year, outlook.fleets)
     years = range(outlook.first_year, outlook.first_year + policy.years)
@@ -73,10 +77,10 @@ def catch_advice(outlook: Outlook, policy: Policy) -> pd.DataFrame:
     table = pd.DataFrame(rows, index=pd.Index(list(years), name="year"))
     category, has_biomass = _category(outlook, policy), outlook.projection.depletion is not None
     table.attrs["basis"] = _basis(policy, category, outlook, has_biomass, decision)
+    table.attrs["why"] = why_below_ofl(table, outlook, policy)
+    table.attrs["record"] = record_of_advice(outlook, policy)
     table.attrs["terms"] = policy._terms._headings
-    table.attrs["warnings"] = doubts + _warnings(
-        table, policy, outlook.own_sigma, outlook.spr_target
-    )
+    table.attrs["warnings"] = doubts + _warnings(table, policy, outlook)
     return table
 
 
@@ -104,12 +108,15 @@ def advice_rows(
         row = dict.fromkeys(COLUMNS, math.nan) | limits.status(year, state, ofl, sample)
         row["fixed"] = year in policy.fixed_catch
         catch = policy.fixed_catch.get(year)
-        if catch is None:
+        if catch is None and limits.safe:
+            row |= limits.safely(state, last_limit)
+            catch = row["acl"]
+        elif catch is None:
             given = buffer[year] if isinstance(buffer, Mapping) else buffer
             if given is None:
                 age = year - (policy.assessment_year or outlook.first_year)
                 row["sigma"] = _sigma(policy, category, age, outlook)
-            row["buffer"] = buffers.buffer(row["sigma"], policy.p_star) if given is None else given
+            row["buffer"] = buffers.buffer(row["sigma"], policy._p_star) if given is None else given
             row |= limits.in_year(year, state, row["buffer"], last_limit)
             if policy.buffer is None and given == 1:  # the regime is cautious in another way
                 row["buffer"] = math.nan
@@ -146,7 +153,9 @@ def _basis(
     has_biomass: bool,
     decision: Decision | None,
 ) -> str:
-    basis = policy._describe(category, has_biomass)
+    basis = policy._describe(category, has_biomass, outlook.proven is not None)
+    if outlook.proven and policy._wants_safe_limit:
+        return basis
     if policy._buffer is None and policy.sigma in ("time-varying", "measured"):
         usual = buffers.time_varying_sigma(category, 0, 0)
         start = (outlook.measured_sigma or math.inf) if policy.sigma == "measured" else usual
@@ -172,10 +181,15 @@ def doubts_of_proxy(policy: Policy, spr: object) -> list[str]:
     ] * (spr != proxy)
 
 
-def _warnings(
-    table: pd.DataFrame, policy: Policy, own_sigma: float, spr: float | None
-) -> list[str]:
-    found, terms = doubts_of_proxy(policy, spr), policy._terms
+def _warnings(table: pd.DataFrame, policy: Policy, outlook: Outlook) -> list[str]:
+    found, terms = doubts_of_proxy(policy, outlook.spr_target), policy._terms
+    own_sigma, is_safe = outlook.own_sigma, bool(outlook.proven and policy._wants_safe_limit)
+    if outlook.proven and not is_safe and policy.regime is None:
+        found.append(
+            f"Naming {list_names(policy._named(ARITHMETIC))} replaces the safe limit with the "
+            "Pacific council's arithmetic, which collapses more stocks in simulation. Remove it "
+            'for the safe limit, or confirm the choice with regime = "pacific".'
+        )
     unbuffered = table.index[table["buffer"] == 1]
     if len(unbuffered) and own_sigma > 0 and terms.abc:
         found.append(f"There is no buffer in {list_years(unbuffered)}: the ABC equals the OFL.")
@@ -224,7 +238,7 @@ def _warnings(
             f"P({terms.overfished}) is {risk:.2f} in {table.index[0]}. This advice is not a "
             "rebuilding plan."
         )
-    elif not (policy._rule or policy._regime) and status < group_proxies("roundfish")["overfished"]:
+    elif not (is_safe or policy._rule or policy._regime) and status < _LOW_STOCK:
         found.append(
             f"Median depletion in {table.index[0]} is only {status:.2f}, and no control rule cuts "
             "the catch of a stock so low. Give the group (the kind of fish), or a rule."

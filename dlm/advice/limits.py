@@ -5,8 +5,19 @@ from dlm.advice.control_rules import AppliedRule
 from dlm.advice.outlook import Outlook, Projection
 from dlm.advice.policy import Policy
 from dlm.advice.rebuilding.review import Decision
+from dlm.advice.safe import SafeLimit
 from dlm.common.arrays import Floats
 from dlm.inference.sample import Sample
+
+
+def safe_limit(outlook: Outlook, policy: Policy) -> SafeLimit | None:
+    """None unless the method has one, and the policy asks for nothing else."""
+    policy._check_method(outlook.proven is not None)
+    if outlook.proven is None or not policy._wants_safe_limit:
+        return None
+    assert outlook.depletion_at_msy is not None
+    ages = outlook.ages_for("the safe limit")
+    return SafeLimit(outlook.proven, policy._risk, ages, outlook.depletion_at_msy, outlook.sample)
 
 
 class Limits:
@@ -20,6 +31,7 @@ class Limits:
         self.start = outlook.projection
         rule, has_biomass = policy._rule, outlook.projection.depletion is not None
         self._rule = AppliedRule(rule, outlook) if rule and has_biomass else None
+        self.safe = safe_limit(outlook, policy)
         self._plan = decision.plan if decision else None
         if self._plan is not None:
             ages = outlook.ages_for("rebuilding")
@@ -47,7 +59,15 @@ class Limits:
         regime = self._policy._regime
         if regime and regime.control_rule and regime.overfished is not None and self._rule:
             return regime.overfished * self._rule.point(regime.control_rule.relative_to, year)
+        if self.safe and self._policy._overfished_below is None:
+            return self.safe.overfished_below
         return self._policy._overfished_below
+
+    def safely(self, state: Projection, previous: float | None) -> dict[str, float]:
+        """The columns of the safe limit. `previous` is last year's limit."""
+        assert self.safe
+        row = self.safe.in_year(state)
+        return row | {"acl": self._constrained(row["acl"], previous)}
 
     def in_year(
         self, year: int, state: Projection, buffer: float, previous: float | None

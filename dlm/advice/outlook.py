@@ -9,6 +9,7 @@ from typing import Protocol
 from scipy import special
 
 from dlm.advice.age_projection import AgeProjection
+from dlm.advice.safe import Proven
 from dlm.common.arrays import Floats
 from dlm.common.errors import InputError
 from dlm.inference.sample import Sample
@@ -63,6 +64,9 @@ class Outlook:
     past: Past | None = None
     depletion_at_msy: Floats | None = None
     ages: AgeProjection | None = None
+    proven: Proven | None = None
+    #: The method and its data, as the library's records under proving_ground name them.
+    tested_as: str | None = None
 
     @functools.cached_property
     def own_sigma(self) -> float:

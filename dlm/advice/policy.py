@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from dlm.advice import safe
 from dlm.advice.control_rules import ControlRule, rule_from_name
 from dlm.advice.rebuilding.settings import CatchRatios, Rebuilding
 from dlm.advice.regime import PACIFIC_TERMS, Regime, Terms, regime_named
@@ -18,6 +19,12 @@ from dlm.priors.catalogue import library
 MAX_ADVICE_YEARS = 12
 #: The settings that a given buffer replaces.
 RISK_SETTINGS = ("p_star", "category", "sigma", "assessment_year")
+#: Any of these asks for other arithmetic than the safe limit's.
+ARITHMETIC = (
+    *RISK_SETTINGS,
+    *("buffer", "control_rule", "rule_scales", "buffer_scales", "rebuilding", "regime"),
+)
+P_STAR = 0.40
 
 
 def _sigma(value: object) -> object:
@@ -34,13 +41,20 @@ def _sigma(value: object) -> object:
 class Policy(Record):
     """The arguments of `Fit.advice`, which are also the keys of `[advice]` in a file.
 
+    The recommended assessment gives the safe limit, unless a regime, P*, sigma, a category, a
+    buffer, a control rule or rebuilding is named. Then, as for every other method by default,
+    the advice is the Pacific council's: median OFL × buffer × control rule.
+
     Parameters
     ----------
     group
-        rockfish, roundfish, elasmobranch or flatfish. Sets the control rule and the overfished
-        threshold. With neither a group nor a `control_rule`, the ACL equals the ABC.
+        rockfish, roundfish, elasmobranch or flatfish. Sets the overfished threshold, and the
+        council's control rule. With neither a group nor a `control_rule`, its ACL equals its ABC.
+    risk
+        For the safe limit: the accepted share of stocks that end up overfished, from 0.05 to 0.3.
+        A fifth as many may collapse. It is 0.1 by default.
     p_star
-        The accepted probability of overfishing, at most 0.5.
+        The accepted probability of overfishing, at most 0.5, and 0.4 by default.
     category
         1, 2 or 3. By default 2 for a fit to an index and 3 for catch alone.
     sigma
@@ -72,12 +86,13 @@ class Policy(Record):
         Catch streams for the decision table, by name: one catch for all years, or a dict by year.
         By default, the mean of the last three years, and the whole OFL.
     regime
-        "ices", "tier3" or a `Regime`, in place of the Pacific council's rules. A `buffer` replaces
-        the regime's own buffer or fractile.
+        "pacific", "ices", "tier3" or a `Regime`. A `buffer` replaces the regime's own buffer or
+        fractile.
     """
 
     group: str | None = None
-    p_star: Annotated[Number, Field(gt=0, le=0.5)] = 0.40
+    risk: Annotated[Number, Field(ge=safe.LOWEST_RISK, le=safe.HIGHEST_RISK)] | None = None
+    p_star: Annotated[Number, Field(gt=0, le=0.5)] | None = None
     category: Annotated[Integer, Field(ge=1, le=3)] | None = None
     sigma: Annotated[
         Literal["time-varying", "2011", "measured"] | float, BeforeValidator(_sigma)
@@ -104,13 +119,18 @@ class Policy(Record):
             group_proxies(self.group)
         if "ACL" in self.alternatives:
             raise InputError('alternatives: "ACL" names the advice itself. Choose another name.')
-        chosen = [name for name in RISK_SETTINGS if getattr(self, name) != getattr(Policy, name)]
+        if self.risk is not None and (named := self._named(ARITHMETIC)):
+            raise InputError(
+                f"risk belongs to the safe limit, which {', '.join(named)} would replace. Remove "
+                "one or the other."
+            )
+        chosen = self._unusual(RISK_SETTINGS)
         if self.buffer is not None and chosen:
             raise InputError(f"buffer replaces {', '.join(chosen)}. Remove one or the other.")
         if self._regime is not None:
             is_set = self._regime.buffer is not None or self._regime.fractile is not None
             own = ("control_rule", "overfished", "rule_scales", "rebuilding", *chosen * is_set)
-            if given := [name for name in own if getattr(self, name) != getattr(Policy, name)]:
+            if given := self._named(own):
                 raise InputError(
                     f"the regime replaces {', '.join(given)}. Remove that, or write a regime of "
                     "your own."
@@ -119,6 +139,20 @@ class Policy(Record):
             raise InputError("catch_range must be [lowest, highest].")
         if self.rebuilding is not None:
             self._completed(self.rebuilding)
+
+    def _named(self, names: Iterable[str]) -> list[str]:
+        """Those of these settings that have been given."""
+        return [name for name in names if getattr(self, name) != getattr(Policy, name)]
+
+    def _unusual(self, names: Iterable[str]) -> list[str]:
+        """The same, but for a P* of the usual value, which displaces nothing."""
+        return [name for name in self._named(names) if name != "p_star" or self.p_star != P_STAR]
+
+    def _check_method(self, has_safe_limit: bool) -> None:
+        if self.risk is not None and not has_safe_limit:
+            raise InputError(
+                "risk is calibrated only for the recommended assessment. Use that, or give p_star."
+            )
 
     def _completed(self, rebuilding: Rebuilding) -> Rebuilding:
         """With this policy's thresholds where it has none."""
@@ -137,7 +171,9 @@ class Policy(Record):
                 return rebuilding
             return replace(rebuilding, target=target, overfished=overfished)
 
-    def _describe(self, default_category: int, has_biomass: bool = True) -> str:
+    def _describe(
+        self, default_category: int, has_biomass: bool = True, has_safe_limit: bool = False
+    ) -> str:
         """The policy in one line."""
         sigma = f"category {self.category or default_category}, {self.sigma} sigma"
         if self.sigma == "measured":
@@ -145,12 +181,14 @@ class Policy(Record):
         if not isinstance(self.sigma, str):
             sigma = f"sigma {self.sigma:g}"
         rule = str(self._rule) if self._rule and has_biomass else "no control rule"
-        buffer = f"P* {self.p_star:g}, {sigma}" if self.buffer is None else "buffers as given"
+        buffer = f"P* {self._p_star:g}, {sigma}" if self.buffer is None else "buffers as given"
         if self._fractile is not None:
             buffer = f"the {self._fractile:g} quantile of the catch"
         elif self.buffer is None and self._buffer is not None:
             buffer = "no buffer" if self._buffer == 1 else f"buffer {self._buffer:g}"
         words = [buffer, rule]
+        if has_safe_limit and self._wants_safe_limit:
+            words = [f"the safe limit, at an accepted risk of {self._risk:.0%}"]
         for name, scaled in (("rule", self._rule_scales), ("buffer", self.buffer_scales)):
             words += [f"{scaled.upper()} scaled by the {name}"] * (scaled != "catch")
         if self._catch_ratios:
@@ -161,9 +199,13 @@ class Policy(Record):
         return (f"{self._regime.name}: " if self._regime else "") + ", ".join(words)
 
     def _changed(self, choices: Mapping[str, Any]) -> Policy:
-        """With some settings replaced. A buffer and the risk settings displace each other."""
+        """With some settings replaced. The ways to state a risk displace each other."""
         current = {f.name: getattr(self, f.name) for f in fields(self)}
         choices = self._without_na(choices)
+        if choices.get("risk") is not None:
+            current = {k: v for k, v in current.items() if k not in ARITHMETIC}
+        elif any(choices.get(name) is not None for name in ARITHMETIC):
+            current["risk"] = None
         if set(RISK_SETTINGS) & choices.keys():
             current["buffer"] = None
         elif choices.get("buffer") is not None:
@@ -171,7 +213,20 @@ class Policy(Record):
         return Policy._from_table({**current, **choices})
 
     @property
+    def _wants_safe_limit(self) -> bool:
+        return not self._named(ARITHMETIC)
+
+    @property
+    def _risk(self) -> float:
+        return self.risk or safe.RISK
+
+    @property
+    def _p_star(self) -> float:
+        return self.p_star or P_STAR
+
+    @property
     def _regime(self) -> Regime | None:
+        """None for the Pacific council's, whose rules are this class's own settings."""
         return regime_named(self.regime) if isinstance(self.regime, str) else self.regime
 
     @property

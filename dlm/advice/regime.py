@@ -111,14 +111,14 @@ class Regime(Record):
         return self.ofl_at.spr if isinstance(self.ofl_at, references.Reference) else self.ofl_at
 
 
-def regime_named(name: str) -> Regime:
-    """A built-in regime, by a name such as "tier3" or "Tier 3"."""
+def regime_named(name: str) -> Regime | None:
+    """A built-in regime, by a name such as "tier3" or "Tier 3"; or None for "pacific"."""
     key = "".join(filter(str.isalnum, name.lower()))
     if key in ("tier5", "tier6", "rfb", "rb", "chr"):
         raise InputError(f'{name} needs no fit. Give it as the method: method = "{key}".')
-    if key not in _built_in():
-        raise unknown_name("regime", name, _built_in())
-    return _built_in()[key]
+    if key not in (known := ["pacific", *_built_in()]):
+        raise unknown_name("regime", name, known)
+    return _built_in().get(key)
 
 
 @functools.cache

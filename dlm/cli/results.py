@@ -53,7 +53,9 @@ def show_advice(fit: Fit, advice: pd.DataFrame) -> None:
     ]
     say(columns(("Year", *(terms[name] for name in shown)), rows))
     say()
-    say(wrapped(fit.record))
+    say(wrapped(advice.attrs["why"]))
+    say()
+    say(wrapped(f"{advice.attrs['record']} {fit.record}"))
     say()
 
 

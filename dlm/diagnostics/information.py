@@ -9,6 +9,7 @@ from scipy import special
 from dlm.common.errors import list_names
 from dlm.diagnostics.record import Diagnostic, needs_an_index, verdict
 from dlm.diagnostics.refit import cannot_refit, model_of
+from dlm.inference.options import FILTER
 from dlm.results.fit import Fit
 
 #: Parameters that a biomass index is not expected to inform (Wetzel 2016, section 2.4).
@@ -29,6 +30,8 @@ def prior_movement(fit: Fit) -> Diagnostic:
     names = [name for name in priors if "[" not in name]
     if model_of(fit)._posterior.compositions:
         return Diagnostic(title, "not applicable", "Compositions are meant to move the priors.")
+    if fit.settings["engine"] == FILTER:
+        return Diagnostic(title, "not applicable", "Here the catches are meant to move the priors.")
     if fit._is_from_pymc:
         return cannot_refit(title)
     if not names:
@@ -81,6 +84,8 @@ def index_contrast(fit: Fit) -> Diagnostic:
         return needs_an_index(title)
     if model_of(fit)._posterior.compositions:
         return Diagnostic(title, "not applicable", "Compositions inform status too.")
+    if fit.settings["engine"] == FILTER:
+        return Diagnostic(title, "not applicable", "The catches inform status too.")
     if fit._is_from_pymc:
         return cannot_refit(title)
     if "depletion_final" not in fit.model._posterior.results:

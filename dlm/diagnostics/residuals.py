@@ -9,10 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from dlm.common.arrays import Floats, Values
 from dlm.common.errors import list_names
 from dlm.diagnostics.record import Diagnostic, needs_an_index, verdict
 from dlm.diagnostics.refit import model_of
+from dlm.inference.sample import Sample
+from dlm.likelihoods.indices import IndexLikelihood
 from dlm.likelihoods.runs import FEWEST_VALUES, runs_and_probability
+from dlm.models import FishingProcess
 from dlm.results.fit import Fit
 
 _SIGNIFICANCE = 0.05
@@ -20,19 +24,33 @@ _SIGNIFICANCE = 0.05
 
 def index_fit(fit: Fit) -> pd.DataFrame:
     """Each observation with the median and 95% limits of its expected value, and its residual."""
-    model, sample = model_of(fit), fit._sample
-    assert model._posterior.indices is not None
-    expected = model._posterior.indices._expected(
-        model._posterior.abundance(sample.values), sample.values
-    )
-    table = model.stock.index
+    posterior, values = model_of(fit)._posterior, fit._sample.values
+    assert posterior.indices is not None
+    return _fit_to(posterior.indices, posterior.abundance(values), values, fit._sample)
+
+
+def mean_weight_fit(fit: Fit) -> pd.DataFrame | None:
+    """The same for the mean weights of sampled fish, if the model fits them."""
+    model, values = model_of(fit), fit._sample.values
+    if not isinstance(model, FishingProcess) or (weights := model._mean_weights) is None:
+        return None
+    expected = weights.expected(model._posterior.population(values))
+    own = weights.parameters(len(fit._sample))
+    log_biases = weights.likelihood._evaluate(expected, own)[1][..., 0].T
+    names = (f"q[{index.name}]" for index in weights.stock.indices)
+    own |= dict(zip(names, np.exp(log_biases), strict=True)) | {"ofl": values["ofl"]}
+    return _fit_to(weights.likelihood, expected, own, fit._sample)
+
+
+def _fit_to(
+    likelihood: IndexLikelihood, abundance: Floats, values: Values, sample: Sample
+) -> pd.DataFrame:
+    table, expected = likelihood._stock.index, likelihood._expected(abundance, values)
     limits = [sample.quantile(row, [0.5, 0.025, 0.975]) for row in expected]
     table[["expected", "q025", "q975"]] = np.exp(limits)
-    table["sd"] = [
-        math.sqrt(sample.median(row)) for row in model._posterior.indices._variances(sample.values)
-    ]
+    table["sd"] = [math.sqrt(sample.median(row)) for row in likelihood._variances(values)]
     # A zero is known only to lie below its limit, so its residual is that of its drawn values.
-    observed = [sample.median(row) for row in model._posterior.indices._log_observed(sample.values)]
+    observed = [sample.median(row) for row in likelihood._log_observed(values)]
     return table.assign(residual=observed - np.log(table["expected"]))
 
 

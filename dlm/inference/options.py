@@ -12,12 +12,14 @@ from dlm.common.records import Count, Integer, Number, Record
 MAX_DRAWS = 1_000_000
 #: The engines that find a mode, and approximate the uncertainty about it.
 AT_MODE = ("map", "mle")
+#: The one engine of a model that can be run a year at a time.
+FILTER = "filter"
 
 #: The settings that only some engines have.
 _ENGINES_OF = {
     "scheme": ("ais",),
-    "precision": ("ais", "mc", "linear"),
-    "max_evaluations": ("ais", "mc", "linear"),
+    "precision": ("ais", "mc", "linear", FILTER),
+    "max_evaluations": ("ais", "mc", "linear", FILTER),
     "sampler": ("mcmc",),
     "chains": ("mcmc",),
     "tune": ("mcmc",),
@@ -29,7 +31,7 @@ _ENGINES_OF = {
 class FitOptions(Record):
     """The arguments of `Model.fit`, which are also the keys of `[fit]` in a file."""
 
-    engine: Literal["mc", "ais", "mcmc", "map", "linear", "mle"] | None = None
+    engine: Literal["mc", "ais", "mcmc", "map", "linear", "mle", "filter"] | None = None
     draws: Annotated[Count, Field(le=MAX_DRAWS)] = 4000
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] | None = None
     precision: Annotated[Number, Field(ge=0.0005, le=1)] = 0.01

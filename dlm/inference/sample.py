@@ -12,11 +12,13 @@ SUMMARY_COLUMNS = (
     *("mean", "sd", "median", "q025", "q975"),
     *("mcse_mean", "mcse_median", "mcse_q025", "mcse_q975"),
 )
+#: An optional value: a whole number that draws share if they are not independent.
+FAMILY = "family"
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Named values of independent draws, with weights that sum to 1."""
+    """Named values of independent draws, or families of them, with weights that sum to 1."""
 
     values: Values
     weights: Floats
@@ -48,7 +50,10 @@ class Sample:
 
     def mcse_mean(self, x: Floats) -> float:
         """The Monte Carlo standard error of `mean`, by the delta method."""
-        return math.sqrt(((self.weights * (x - self.mean(x))) ** 2).sum()) if np.ptp(x) else 0.0
+        parts = self.weights * (x - self.mean(x))
+        if FAMILY in self.values:
+            parts = by_family(self.values[FAMILY], parts)
+        return math.sqrt((parts**2).sum()) if np.ptp(x) else 0.0
 
     def quantiles_and_errors(self, x: Floats, probabilities: list[float]) -> tuple[Floats, Floats]:
         """Quantiles and their Monte Carlo standard errors.
@@ -84,6 +89,11 @@ class Sample:
         order = order[self.weights[order] > 0]
         weights = self.weights[order]
         return np.cumsum(weights) - weights / 2, x[order]
+
+
+def by_family(family: Floats, x: Floats) -> Floats:
+    """The sum of a value over each family."""
+    return np.bincount(family.astype(int), x).astype(float)
 
 
 def systematic_positions(weights: Floats, size: int, rng: np.random.Generator) -> Ints:

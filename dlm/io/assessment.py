@@ -19,8 +19,8 @@ from dlm.io.data_options import DataFiles, locate
 from dlm.io.sensitivity import Tables, read_sensitivity
 from dlm.io.stock_files import read_files
 from dlm.io.tables.table import Reading
-from dlm.models.base import Model
-from dlm.models.recommended import AUTO, fit_options, recommend
+from dlm.models import FishingProcess, Model
+from dlm.models.recommended import AUTO, FIT_OPTIONS, recommend
 from dlm.models.specification import auto_arguments, model_arguments, with_proxy
 from dlm.priors.catalogue import Library
 from dlm.results.fit import Fit
@@ -109,23 +109,24 @@ def assessment_from(
     with located("[advice]"):
         policy = Policy._from_table(tables["advice"])
     stock, readings = read or read_files(files, path.parent)
-    model, choices = _model(stock, tables, policy, names)
+    model, choices = _model(stock, tables, policy, names, path.parent)
     with located("[advice]"):
         check_policy(policy, model.ofl_year, stock.fleets)
-    inputs = [path, *files.paths(path.parent)]
+        policy._check_method(isinstance(model, FishingProcess))
+    inputs = [path, *files.paths(path.parent), *_previous(tables, path.parent).values()]
 
     def other_model(edited: Tables) -> Model:
         with located("[data]"):
             own = DataFiles._from_table(edited["data"])
         inputs.extend(own.paths(path.parent))
         data = stock if own == files else read_files(own, path.parent)[0]
-        return _model(data, edited, policy, names)[0]
+        return _model(data, edited, policy, names, path.parent)[0]
 
     with located("[sensitivity]"):
         sensitivity = read_sensitivity(tables, model, other_model)
     return Assessment(
         model=model,
-        options=fit_options(model) | tables["fit"] if is_auto(tables) else tables["fit"],
+        options=FIT_OPTIONS | tables["fit"] if is_auto(tables) else tables["fit"],
         policy=policy,
         inputs=tuple(dict.fromkeys(inputs)),
         choices=choices,
@@ -147,14 +148,24 @@ def is_auto(tables: Tables) -> bool:
 
 
 def _model(
-    stock: Stock, tables: Tables, policy: Policy, names: Library
+    stock: Stock, tables: Tables, policy: Policy, names: Library, folder: Path
 ) -> tuple[Model, tuple[str, ...]]:
     """The model of `[model]` and `[priors]`, and any choices that were made for the user."""
     if is_auto(tables):
-        given = auto_arguments(stock, tables["model"], tables["priors"], names)
-        return recommend(stock, policy, given)
+        given = auto_arguments(tables["model"], tables["priors"], names)
+        return recommend(stock, policy, given | _previous(tables, folder))
     kind, arguments = model_arguments(tables["model"], tables["priors"], names)
     return kind(stock, **with_proxy(kind, arguments, policy)), ()
+
+
+def _previous(tables: Tables, folder: Path) -> dict[str, Path]:
+    """The argument `previous`, if the file has one."""
+    if (given := tables["model"].get("previous")) is None:
+        return {}
+    with located("[model]: previous"):
+        if not isinstance(given, str):
+            raise InputError(f'give the path of a saved fit, such as "2024/fit.nc", not {given!r}.')
+        return {"previous": locate(given, folder)}
 
 
 def check_tables(

@@ -142,7 +142,7 @@ class _Reader:
         with located("advice"):
             table["advice"] = policy = policy._changed(_table(table.get("advice", {})))
         if named[0] == "model" and str(_table(given).get("method")).lower() == AUTO:
-            given = Method(AUTO, **auto_arguments(None, given, priors, self.names))
+            given = Method(AUTO, **auto_arguments(given, priors, self.names))
         elif named[0] == "model":
             kind, arguments = model_arguments(_table(given), priors, self.names)
             given = Method(kind, **arguments)

@@ -8,11 +8,13 @@ from dlm.models.catch_at_age import CatchAtAge
 from dlm.models.catch_length import CatchLength
 from dlm.models.dbsra import DBSRA, XDBSRA
 from dlm.models.dcac import DCAC
+from dlm.models.fishing_process.model import FishingProcess
 from dlm.models.parameters import Deviations, Unknown, parameter
 from dlm.models.xsss import XSSS
 
 METHODS: dict[str, type[Model]] = {
-    kind.method: kind for kind in (DCAC, DBSRA, XDBSRA, XSSS, CatchAtAge, CatchLength)
+    kind.method: kind
+    for kind in (DCAC, DBSRA, XDBSRA, XSSS, CatchAtAge, CatchLength, FishingProcess)
 }
 
 __all__ = [
@@ -25,6 +27,7 @@ __all__ = [
     "CompositionLikelihood",
     "Deviations",
     "Doubt",
+    "FishingProcess",
     "Gradient",
     "IndexLikelihood",
     "Model",

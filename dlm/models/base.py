@@ -92,15 +92,16 @@ class Model(Definition):
             the mode with a Laplace approximation, is the default for the catch-at-age model.
             That model also has "mle": penalised maximum likelihood, as in Stock Synthesis.
             A fit to an index with process error uses "mcmc", or the quicker approximation "linear".
+            The model of `dlm.assess` always uses "filter", a particle filter.
         draws
             The smallest effective sample size, and the number of equally weighted draws in
             `Fit.idata`. For "mcmc", the draws kept from all chains together. For "map", 1 gives
-            the mode alone.
+            the mode alone. For "filter", just the draws that are kept.
         seed
             One seed gives one result, on any number of threads. By default a new one is chosen,
             and recorded.
         precision
-            "mc" and "ais" go on until the median OFL has this relative Monte Carlo error.
+            "mc", "ais" and "filter" go on until the median OFL has this relative Monte Carlo error.
         scheme
             For "ais": "default", or "wetzel-punt" as published.
         max_evaluations

@@ -12,9 +12,11 @@ from typing import ClassVar
 import numpy as np
 
 from dlm.advice.outlook import Projection
+from dlm.advice.safe import Proven
 from dlm.common.arrays import Floats, Values, Vector
 from dlm.common.records import CHECKED_BY_OWNER, NonNegative, Record, is_required
 from dlm.dynamics.population import CATCH_ERROR, Gradient, Population
+from dlm.inference.particles import Swarm
 from dlm.likelihoods.catches import CatchLikelihood
 from dlm.models.parameters import CATCH_MULTIPLIER, Deviations, Unknown, parameter, prior_fields
 from dlm.priors.base import Prior
@@ -78,6 +80,14 @@ class Definition(Record, ABC):
 
     def gradient(self, vector: Vector) -> Gradient | None:
         """A compiled form of `population`, for speed. By default slopes are finite differences."""
+        return None
+
+    def swarm(self, draws: Values, copies: int, rng: np.random.Generator) -> Swarm:
+        """Copies of each draw that go through the years one at a time, for engine "filter"."""
+        raise NotImplementedError
+
+    def proven(self, draws: Values) -> Proven | None:
+        """What the safe limit needs, if that has been calibrated for this method."""
         return None
 
     def describe(self) -> str:

@@ -46,13 +46,15 @@ RECRUITMENT_SD = Parameter("the sd of log recruitment", upper=5.0, skewed=True)
 class Unknown:
     """A parameter with its prior, the values that it can take, and any year that it refers to.
 
-    The search for a mode begins at `start`, or else at the prior's median.
+    The search for a mode begins at `start`, or else at the prior's median. One that `is_implied`
+    is not drawn: the population's state gives its value, and a likelihood applies its prior.
     """
 
     prior: Prior
     range: Parameter = _ANY_NUMBER
     year: int | None = None
     start: float | None = None
+    is_implied: bool = False
 
 
 @dataclass(frozen=True)

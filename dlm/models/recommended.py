@@ -1,8 +1,6 @@
 """The assessment that we recommend for the data at hand, and the reason for each choice in it.
 
-It is XSSS with process error or, given lengths, the catch-and-length model with the same priors.
-The settings that no source supplies were chosen by cross-validation in the case study
-real_stock_skill.
+The settings that no source supplies were chosen in the case study safe_advice.
 """
 
 from __future__ import annotations
@@ -10,33 +8,43 @@ from __future__ import annotations
 import dataclasses
 import math
 import numbers
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from dlm.advice.policy import Policy
+import numpy as np
+
+from dlm.advice.policy import Policy, group_proxies
 from dlm.common.errors import InputError, list_names, located, unknown_name
 from dlm.common.from_r import accepts_r
 from dlm.common.records import to_plain
 from dlm.inference.options import FitOptions
 from dlm.models.ages.settings import GROWTH_PRIORS
-from dlm.models.base import Model
 from dlm.models.catch_length import CatchLength
-from dlm.models.errors import AUTOCORRELATION
+from dlm.models.fishing_process.model import FishingProcess
+from dlm.models.fishing_process.sizes import gears_from_lengths, usable_lengths
 from dlm.models.parameters import prior_fields, resolve_field
-from dlm.models.xsss import XSSS
 from dlm.priors.base import Prior
-from dlm.priors.distributions import Beta, Fixed
+from dlm.priors.catalogue import library
+from dlm.priors.distributions import Beta
 from dlm.priors.life_history import M_TIMES_MAX_AGE
 from dlm.results.fit import Fit
+from dlm.stock.index import Index
 from dlm.stock.stock import Stock
 
 AUTO = "auto"
-#: Of biomass relative to the same year with no catch.
-DEPLETION = Beta(mean=0.4, sd=0.24)
-DRIFT, DRIFT_CORRELATION = 0.45, 0.97
+INDEX_KINDS = ("survey", "fishery")
+#: The arguments that are not the model's, and then all that a user may give.
+OWN_ARGUMENTS = ("age_at_maturity", "previous")
+ARGUMENTS = (*(f.name for f in dataclasses.fields(FishingProcess)[1:]), *OWN_ARGUMENTS)
+#: These tune a fit to every length bin, which the recommended assessment does not make.
+OF_LENGTH_BINS = {f.name for f in dataclasses.fields(CatchLength)[1:]} - set(ARGUMENTS)
 #: A series whose first three catches average more than this share of all has a fished start.
 _FISHED_BEFORE = 0.2
 _STARTING_DEPLETION = Beta(mean=0.5, sd=0.25)
+#: Recent catches below this share of the highest may have been cut by a limit.
+_MAY_BE_CUT = 0.4
 #: By group: the library's priors on steepness and on the sd of recruitment.
 _PRODUCTIVITY = {
     "rockfish": ("rockfish", "scorpaeniformes"),
@@ -49,9 +57,11 @@ _M_OVER_K, _K_TIMES_MATURITY = 1.5, -math.log(1 - 0.66)
 #: The arguments that can refer to lengths or weights.
 _OF_SIZES = ("fleets", "surveys", *GROWTH_PRIORS)
 #: For any other argument of `assess`, None switches our choice off.
-NONE_IS_DEFAULT = ("group", "life_history", "age_at_maturity", "depletion", "starting_depletion")
-#: The arguments of a fit that differ from the usual. They leave Monte Carlo error near 3%.
-FIT_OPTIONS: dict[str, Any] = {"draws": 3000}
+NONE_IS_DEFAULT = (
+    "group", "life_history", "depletion", "starting_depletion", "index_kinds", *OWN_ARGUMENTS,
+)  # fmt: skip
+#: The arguments of a fit that differ from the usual. The budget is that of about ten seconds.
+FIT_OPTIONS: dict[str, Any] = {"draws": 4000, "precision": 0.025, "max_evaluations": 300_000}
 
 
 @accepts_r
@@ -64,6 +74,8 @@ def assess(
     age_at_maturity: float | None = None,
     depletion: Any = None,
     starting_depletion: Any = None,
+    index_kinds: Mapping[str, str] | None = None,
+    previous: Any = None,
     seed: int | None = None,
     engine: str | None = None,
     regime: Any = None,
@@ -71,108 +83,118 @@ def assess(
 ) -> Fit:
     """Fit the recommended assessment, from catch and any indices and lengths that the stock has.
 
-    `Fit.choices` states each choice that was made for you, and why. `Fit.write_assessment` writes
-    them as an ordinary assessment file.
+    `Fit.advice` then gives the safe limit. `Fit.choices` states each choice that was made for you,
+    and why. `Fit.write_assessment` writes them as an ordinary assessment file.
 
     Parameters
     ----------
     M
         A prior on natural mortality, per year.
     group
-        rockfish, roundfish, elasmobranch or flatfish. It sets the priors on productivity, the
-        fishing rate of the OFL, and the control rule of the advice.
+        rockfish, roundfish, elasmobranch or flatfish. It sets the priors on productivity, and the
+        fishing rate of the OFL.
     life_history, age_at_maturity
         Growth and maturity as for `XSSS` or, if growth is unknown, the age in years at which half
         of the fish are mature.
     depletion, starting_depletion
         Priors on spawning output / unfished, in the year after the last catch and in the first
         year, if you have evidence for them. A `starting_depletion` of 1 is an unfished start.
+    index_kinds
+        "survey" or "fishery", by the name of the index. A survey is trusted more.
+    previous
+        The last assessment, as a fit or the path of a saved one, if its limits have been in force.
+        Catches that followed limits are then not read as a sign of the stock's size.
     seed, engine
         As for `Model.fit`, whose other arguments may be given too.
     regime
-        As for `Policy`: "ices", "tier3" or your own, in place of the Pacific council's rules.
+        As for `Policy`: "pacific", "ices", "tier3" or your own, in place of the safe limit.
     settings
-        Any other argument of `XSSS`, such as `steepness` or `depletion_year`, replaces our choice.
-        With lengths and a `life_history`, the arguments are those of `CatchLength`.
+        Any other argument of `FishingProcess`, such as `steepness` or `limits_since`, replaces
+        our choice.
     """
     policy = Policy(group=group, regime=regime)
     given = {
         "M": M, "life_history": life_history, "age_at_maturity": age_at_maturity,
         "depletion": depletion, "starting_depletion": starting_depletion,
+        "index_kinds": index_kinds, "previous": previous,
     }  # fmt: skip
     given = {name: value for name, value in given.items() if value is not None}
-    settings = FitOptions._without_na(CatchLength._without_na(settings))
+    settings = FitOptions._without_na(FishingProcess._without_na(settings))
     of_fit = {"progress", *(field.name for field in dataclasses.fields(FitOptions))}
     options = FIT_OPTIONS | {name: settings.pop(name) for name in of_fit & settings.keys()}
     model, choices = recommend(stock, policy, given | settings)
-    fit = model.fit(engine or fit_options(model).get("engine"), seed=seed, **options)
+    fit = model.fit(engine, seed=seed, **options)
     return dataclasses.replace(fit, policy=policy, choices=choices + fit.choices)
 
 
-def fit_options(model: Model) -> dict[str, Any]:
-    """The arguments of a recommended model's fit that differ from the usual."""
-    return FIT_OPTIONS | ({"engine": "mcmc"} if isinstance(model, CatchLength) else {})
-
-
-def kind_for(stock: Stock, given: Mapping[str, Any]) -> type[XSSS] | type[CatchLength]:
-    """Lengths can be fitted only with real growth."""
-    return CatchLength if _has_lengths(stock) and "life_history" in given else XSSS
-
-
-def arguments_for(kind: type[XSSS] | type[CatchLength]) -> list[str]:
-    """The names of those that a user may give."""
-    return [*(f.name for f in dataclasses.fields(kind) if f.name != "stock"), "age_at_maturity"]
-
-
-def _has_lengths(stock: Stock) -> bool:
-    return any(data.kind == "length" for data in stock.compositions)
-
-
 def recommend(
-    stock: Stock, policy: Policy, given: Mapping[str, Any], use_lengths: bool = True
-) -> tuple[XSSS | CatchLength, tuple[str, ...]]:
+    stock: Stock, policy: Policy, given: Mapping[str, Any]
+) -> tuple[FishingProcess, tuple[str, ...]]:
     """The model, and a sentence for each choice. `given` has the user's own arguments."""
     if not isinstance(stock, Stock):
         raise InputError("stock: expected a dlm.Stock. Make one with dlm.read_stock(...).")
-    kind = kind_for(stock, given) if use_lengths else XSSS
-    known = arguments_for(kind)
-    for name in given.keys() - set(known):
-        raise unknown_name("argument", name, known)
+    for name in given.keys() - {*ARGUMENTS, *(OF_LENGTH_BINS if usable_lengths(stock) else ())}:
+        raise unknown_name("argument", name, ARGUMENTS)
     if given.get("M") is None:
         raise InputError("missing M. Give a prior on natural mortality, such as { max_age = 54 }.")
-    plan = _Plan(stock, policy, dict(given), kind is CatchLength)
+    plan = _Plan(stock, policy, dict(given))
+    plan.choose_past_limits()
     plan.choose_biology()
     plan.choose_status()
-    if stock.indices:
-        plan.choose_index_errors()
-    if kind is CatchLength:
-        plan.choose_for_lengths()
-    elif _has_lengths(stock):
-        plan.choices.append(
-            "The lengths are not used, because they need growth. Give it as a life_history."
-        )
-    elif stock.compositions:
-        plan.choices.append('The ages are not used. To fit them, use the method "catch_at_age".')
-    return kind(stock, **plan.arguments), tuple(plan.choices)
+    plan.choose_index_errors()
+    plan.choose_for_samples()
+    model = FishingProcess(stock, **plan.arguments)
+    return model, (_the_model(model), *plan.choices, *_of_recent_catch(model))
+
+
+def _the_model(model: FishingProcess) -> str:
+    data = ["indices"] * bool(model.stock.indices) + ["lengths"] * bool(model._mean_weights)
+    return (
+        f"The model is an age-structured stock, fitted to {' and '.join(['catch', *data])}. It "
+        "takes fishing effort to change slowly, so a catch that falls is some evidence of a stock "
+        "that has fallen."
+    )
+
+
+def _of_recent_catch(model: FishingProcess) -> list[str]:
+    """What a closure or a deep cut has been taken to mean."""
+    stock, catch = model.stock, model.stock.total_catch
+    if (row := model._fishing.closed_from) is not None:
+        return [
+            f"There was no catch from {stock.first_year + row}. That closure is taken as evidence "
+            "that the stock was low then. If it had another cause, give that year as limits_since."
+        ]
+    if model.limits_since is None and (share := catch[-3:].mean() / catch.max()) < _MAY_BE_CUT:
+        return [
+            f"Recent catches are {share:.0%} of the highest, which may mean a low stock. If limits "
+            "cut them, give the assessment behind those as previous, or their first year as "
+            "limits_since. Otherwise each cut is read as a decline, and leads to a further cut."
+        ]
+    return []
+
+
+def _remembered(previous: Any) -> tuple[int, Mapping[str, str]]:
+    """Of an earlier assessment: the first year of its limits or any before, and its index_kinds."""
+    if isinstance(previous, str | os.PathLike):
+        from dlm.results import saved
+
+        with located(previous):
+            contents = saved.read(Path(previous))
+        settings, stock = contents.specification["model"], contents.stock
+    elif isinstance(previous, Fit):
+        settings, stock = previous.model._posterior.tables["model"], previous.model.stock
+    else:
+        raise InputError(f"give a fit, or the path of a saved one, not {type(previous).__name__}.")
+    return settings.get("limits_since", stock.last_year + 1), settings.get("index_kinds", {})
 
 
 class _Plan:
     """The user's arguments, with ours added where they gave none."""
 
-    def __init__(
-        self, stock: Stock, policy: Policy, arguments: dict[str, Any], fits_lengths: bool
-    ) -> None:
+    def __init__(self, stock: Stock, policy: Policy, arguments: dict[str, Any]) -> None:
         self.stock, self.policy, self.arguments = stock, policy, arguments
         self.group = policy.group and policy.group.lower()
-        self.fits_lengths = fits_lengths
-        data = "catch and its indices" if stock.indices else "catch alone"
-        self.choices = [
-            f"The method is XSSS with process error, fitted to {data}. It is an age-structured "
-            "stock with good and bad years for recruitment, and came nearest to the full "
-            "assessments of real stocks."
-        ]
-        if arguments.get("recruitment_sd", True) is None:
-            self.choices = [f"The method is XSSS, fitted to {data}, without process error."]
+        self.knows_growth, self.choices = "life_history" in arguments, list[str]()
 
     def choose(self, why: str, **arguments: Any) -> None:
         """Unless the user has given the first of these."""
@@ -180,9 +202,28 @@ class _Plan:
             self.arguments = arguments | self.arguments
             self.choices.append(why)
 
+    def choose_past_limits(self) -> None:
+        if (previous := self.arguments.pop("previous", None)) is None:
+            return
+        with located("previous"):
+            year, kinds = _remembered(previous)
+            if not self.stock.first_year < year <= self.stock.last_year + 1:
+                raise InputError(
+                    f"its limits start in {year}, but the catches run from {self.stock.first_year} "
+                    f"to {self.stock.last_year}. Give an earlier assessment of this stock."
+                )
+        self.choose(
+            f"This updates an assessment whose limits began in {year}. Catches since then followed "
+            "those limits, so they are not read as a sign of the size of the stock.",
+            limits_since=year,
+        )
+        if isinstance(given := self.arguments.get("index_kinds", {}), Mapping):
+            names = [index.name for index in self.stock.indices if index.name in kinds]
+            self.arguments["index_kinds"] = {name: kinds[name] for name in names} | dict(given)
+
     def choose_biology(self) -> None:
         age = self.arguments.pop("age_at_maturity", None)
-        if (age is None) == ("life_history" not in self.arguments):
+        if (age is None) != self.knows_growth:
             raise InputError(
                 "give a life_history or, if growth is unknown, an age_at_maturity, but not both."
             )
@@ -198,6 +239,10 @@ class _Plan:
                 f"maturity: k is {life['k']:g} a year, and weight is the cube of length.",
                 life_history=life,
             )
+        self._choose_productivity()
+        self._choose_rates()
+
+    def _choose_productivity(self) -> None:
         steepness, order = _PRODUCTIVITY[self.group]
         self.choose(
             f"Steepness has the library's prior steepness/{steepness}, the nearest to this group.",
@@ -208,68 +253,42 @@ class _Plan:
             "meta-analysis.",
             recruitment_sd=f"recruitment_sd/{order}",
         )
-        spr, regime = self.policy._spr_target or XSSS.spr_target, self.policy._regime
-        why = (
-            f"the proxy for {self.group}"
-            if self.group
-            else "a cautious value, as no group is given"
+        if self.arguments["recruitment_sd"] in (None, 0):
+            self.arguments["recruitment_sd"] = None
+            return
+        correlation = library.entry("fishing/recruitment").values["autocorrelation"]
+        self.choose(
+            f"Good and bad years come in long runs, with a yearly correlation of {correlation:g}.",
+            recruitment_autocorrelation=correlation,
         )
+
+    def _choose_rates(self) -> None:
+        usual, why = FishingProcess.reference_spr, "a usual proxy for FMSY, as no group is given"
+        if self.group:
+            usual, why = group_proxies(self.group)["spr_target"], f"the proxy for {self.group}"
+        self.arguments.setdefault("reference_spr", usual)
+        spr, regime = self.policy._spr_target or usual, self.policy._regime
         why = f"as in the {regime.name}" if regime and regime._spr_target else why
         rate = "FMSY" if spr == "msy" else f"an SPR of {spr:g}"
         self.choose(f"The OFL is the catch at {rate}, {why}.", spr_target=spr)
-        if not ({"fleets", "surveys"} & self.arguments.keys() or self.fits_lengths):
-            self.choices.append("Fish are selected as they mature, since no selectivity is given.")
-
-    def choose_for_lengths(self) -> None:
-        data = "catch, lengths and indices" if self.stock.indices else "catch and lengths"
-        self.choices[0] = (
-            f"The method is the catch-and-length model, fitted to {data}. It is an age-structured "
-            "stock, in which fishing thins out the large fish."
-        )
-        given = self.arguments["recruitment_sd"]
-        if given is None or given == 0:
-            self.arguments["recruitment_sd"] = 0.0
-        else:
-            prior = self._prior("recruitment_sd")
-            self.arguments["recruitment_sd"] = sd = float(f"{prior.quantile(0.5):.3g}")
-            if not isinstance(prior, Fixed):
-                self.choices.append(f"The sd of log recruitment is held at its median, {sd:g}.")
-            self.arguments.setdefault("recruitment_autocorrelation", AUTOCORRELATION)
-        self.choices.append(
-            "A gear with lengths and no curve of yours has a logistic selectivity, which is "
-            'estimated. If large fish avoid it, give it the selectivity "dome": otherwise their '
-            "absence is read as heavy fishing."
-        )
-        self.choose(
-            "Fish that are caught together are alike, so sample sizes are scaled down until mean "
-            "lengths scatter as they should (Francis 2011).",
-            weighting="francis",
-        )
 
     def choose_status(self) -> None:
         if "depletion" in self.arguments:
+            self.choices.append("Your depletion prior is combined with what the catches say.")
             source = self._prior("depletion").source
             if source and source.year:
                 why = f"Your depletion prior applies in {source.year}, the year that it describes."
                 self.choose(why, depletion_year=source.year)
-        elif "r0" not in self.arguments:
-            if named := {"depletion_year", "depletion_relative_to"} & self.arguments.keys():
-                raise InputError(f"{min(named)} needs a prior on depletion. Add one, or remove it.")
-            low, high = DEPLETION.quantile([0.05, 0.95])
-            self.choose(
-                f"You gave no depletion prior. Ours is that fishing has left {DEPLETION.mean:.0%} "
-                f"of what there would otherwise be (90% between {low:.0%} and {high:.0%}), which "
-                "suited real stocks best. The OFL depends on it most, so give your own if you "
-                "have evidence.",
-                depletion=DEPLETION,
-                depletion_relative_to="no_catch",
-            )
+        elif named := {"depletion_year", "depletion_relative_to"} & self.arguments.keys():
+            raise InputError(f"{min(named)} needs a prior on depletion. Add one, or remove it.")
         if not self._has_initial_f:
             self._choose_start()
 
     def _choose_start(self) -> None:
-        catch = self.stock.total_catch
-        share = catch[:3].mean() / catch.mean()
+        """From the years before any limits, so that an update makes the same choice."""
+        catch, since = self.stock.total_catch, self.arguments.get("limits_since")
+        before = catch[self.stock.years < since] if isinstance(since, int) else catch
+        share = catch[:3].mean() / (before if before.any() else catch).mean()
         seen = f"The first three catches average {share:.0%} of the mean catch, so the stock"
         if share > _FISHED_BEFORE:
             low, high = _STARTING_DEPLETION.quantile([0.05, 0.95])
@@ -283,25 +302,85 @@ class _Plan:
             self.choose(f"{seen} starts unfished.", starting_depletion=None)
 
     def choose_index_errors(self) -> None:
+        kinds = self._index_kinds()
         if names := self._without("added_variance", "added_sd"):
-            self._add(names, "added_variance", "added_variance/typical")
+            indices = [index for index in self.stock.indices if index.name in names]
+            for index in indices:
+                self._add([index.name], "added_variance", _added_variance(index))
             self.choices.append(
-                f"The stated errors of {list_names(names)} may be too small, by the library's "
-                "prior added_variance/typical."
+                f"The stated errors of {list_names(names)} are raised to match the scatter from "
+                "year to year, and by no less than the library's added_variance/typical."
             )
         # A prior on q says that an index measures the size of the stock, which drift would undo.
-        if names := self._without("q_drift", "q"):
-            self._add(names, "q_drift", DRIFT)
-            self.choices.append(
-                f"The catchability of {list_names(names)} may drift, with an sd of {DRIFT:g} in "
-                "its log. That keeps a slow change in gear or behaviour from being read as a "
-                "change in the stock."
-            )
+        drifting, creeping = self._without("q_drift", "q"), self._without("q_trend", "q_drift", "q")
+        for kind in (*INDEX_KINDS, "unknown"):
+            if names := [name for name in drifting if kinds.get(name, "unknown") == kind]:
+                self._choose_catchability(kind, names, [n for n in names if n in creeping])
         if self.arguments.get("q_drift") is not None:
+            correlation = library.entry("fishing/unknown").values["q_drift_correlation"]
             self.choose(
-                f"Drift is slow: its correlation from year to year is {DRIFT_CORRELATION:g}.",
-                q_drift_correlation=DRIFT_CORRELATION,
+                f"Drift is slow: its correlation from year to year is {correlation:g}.",
+                q_drift_correlation=correlation,
             )
+
+    def _choose_catchability(self, kind: str, names: list[str], creeping: list[str]) -> None:
+        sizes = library.entry(f"fishing/{kind}").values
+        self._add(names, "q_drift", sizes["q_drift"])
+        text = (
+            f"The catchability of {list_names(names)} may drift, with an sd of "
+            f"{sizes['q_drift']:g} in its log"
+        )
+        if creeping and sizes["q_trend"]:
+            self._add(creeping, "q_trend", sizes["q_trend"])
+            text += f", and is taken to creep up by {sizes['q_trend']:.1%} a year"
+        known = f", as for a {kind}."
+        unknown = '. Say in index_kinds whether it comes from a "survey" or a "fishery".'
+        self.choices.append(text + (known if kind in INDEX_KINDS else unknown))
+
+    def _index_kinds(self) -> Mapping[str, str]:
+        kinds = self.arguments.get("index_kinds", {})
+        with located("index_kinds"):
+            if not isinstance(kinds, Mapping):
+                raise InputError('give a kind for each index by name, as in { trawl = "survey" }.')
+            names = [index.name for index in self.stock.indices]
+            for name, kind in kinds.items():
+                if name not in names:
+                    raise unknown_name("index", name, names)
+                if kind not in INDEX_KINDS:
+                    raise unknown_name("kind of index", kind, INDEX_KINDS)
+        return kinds
+
+    def choose_for_samples(self) -> None:
+        lengths = usable_lengths(self.stock)
+        if idle := sorted(OF_LENGTH_BINS & self.arguments.keys()):
+            self.arguments = {k: v for k, v in self.arguments.items() if k not in idle}
+            self.choices.append(
+                f'{list_names(idle)}: not used. To fit every length bin, use "catch_length".'
+            )
+        if lengths and not self.knows_growth:
+            self.arguments["use_lengths"] = False
+            self.choices.append(
+                "The lengths are not used, because they need growth. Give it as a life_history."
+            )
+        elif lengths and self.arguments.get("use_lengths", True):
+            self.choices.append(
+                "Lengths are used through the mean weight of the fish above the commonest length, "
+                'which fishing lowers. If large fish avoid a gear, give it the selectivity "dome".'
+            )
+            gears, early = gears_from_lengths(self.stock, self.arguments)
+            self.arguments |= gears
+            if early:
+                self.choices.append(
+                    f"The lengths of {list_names(early)} show immature fish, so they set its "
+                    "selectivity."
+                )
+        if len(lengths) < len(self.stock.compositions):
+            self.choices.append(
+                'Ages, and lengths of one sex alone, are not used. The method "catch_at_age" '
+                "fits them."
+            )
+        if not any(self.arguments.get(name) for name in ("fleets", "surveys")):
+            self.choices.append("Fish are selected as they mature, since no selectivity is given.")
 
     def _without(self, *keys: str) -> list[str]:
         """The indices for which the user has given none of these."""
@@ -321,10 +400,22 @@ class _Plan:
         return any(isinstance(table, dict) and table.get("initial_f") for table in tables)
 
     def _prior(self, name: str) -> Prior:
-        (field,) = (field for field in prior_fields(XSSS) if field.name == name)
+        (field,) = (field for field in prior_fields(FishingProcess) if field.name == name)
         prior = resolve_field(field, self.arguments[name], [])
         assert isinstance(prior, Prior)
         return prior
+
+
+def _added_variance(index: Index) -> float:
+    """From each log value's distance to the line between its neighbours (Gasser et al. 1986)."""
+    least = float(library["added_variance/typical"].quantile(0.5))
+    logs, times = np.log(index._floored), index.years + np.nan_to_num(index.timing)
+    if len(index) < 3:
+        return least
+    later = np.diff(times)[:-1] / (times[2:] - times[:-2])
+    misses = logs[1:-1] - (1 - later) * logs[:-2] - later * logs[2:]
+    scatter = np.mean(misses**2 / (1 + later**2 + (1 - later) ** 2))
+    return float(f"{max(scatter - np.mean(index.log_se**2), least):.2g}")
 
 
 def _uses_sizes(given: object) -> bool:

@@ -8,9 +8,9 @@ from dlm.advice.policy import Policy
 from dlm.advice.rules import RULES
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.records import is_required
-from dlm.models import METHODS, XSSS, CatchLength, Model
+from dlm.models import METHODS, FishingProcess, Model
 from dlm.models.parameters import prior_fields
-from dlm.models.recommended import AUTO, arguments_for, kind_for
+from dlm.models.recommended import ARGUMENTS, AUTO, OF_LENGTH_BINS, OWN_ARGUMENTS
 from dlm.priors.catalogue import Library, library
 from dlm.stock.stock import Stock
 
@@ -55,22 +55,18 @@ def model_arguments(
 
 
 def auto_arguments(
-    stock: Stock | None, settings: Mapping[str, Any], priors: Mapping[str, Any], names: Library
+    settings: Mapping[str, Any], priors: Mapping[str, Any], names: Library
 ) -> dict[str, Any]:
-    """What the two tables give to the method "auto", which needs only M and a life history.
-
-    With no stock yet, the keys themselves show whether lengths are expected.
-    """
-    own = {key: value for key, value in settings.items() if key == "age_at_maturity"}
-    rest = {key: value for key, value in settings.items() if key not in own}
-    is_plain = {*settings, *priors} <= {"method", *arguments_for(XSSS)}
-    kind = kind_for(stock, settings) if stock else XSSS if is_plain else CatchLength
-    priors = {"steepness": None} | dict(priors)
-    if kind is not XSSS:  # whose recruitment_sd is a number, taken from any prior on it
-        sd = rest.get("recruitment_sd", priors.pop("recruitment_sd", None))
-        with located("[priors]"):
-            rest |= look_up_priors(XSSS, {"recruitment_sd": sd}, names)
-    _, arguments = model_arguments({"life_history": None} | rest, priors, names, kind)
+    """What the two tables give to the method "auto", which needs only M and a life history."""
+    settings, priors = dict(settings), {"steepness": None} | dict(priors)
+    own = {key: settings.pop(key) for key in settings.keys() & {*OWN_ARGUMENTS, *OF_LENGTH_BINS}}
+    own |= {key: priors.pop(key) for key in priors.keys() & OF_LENGTH_BINS}
+    if "recruitment_sd" in settings:  # where the methods that fit samples have it
+        priors["recruitment_sd"] = settings.pop("recruitment_sd")
+    with located("[model]"):
+        for key in settings.keys() - {"method", *ARGUMENTS}:
+            raise unknown_name("key", key, ARGUMENTS)
+    _, arguments = model_arguments({"life_history": None} | settings, priors, names, FishingProcess)
     return {name: value for name, value in arguments.items() if value is not None} | own
 
 

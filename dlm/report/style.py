@@ -37,6 +37,8 @@ LABELS = {
     "bmsy_b0": "BMSY / B0",
     "recruitment_sd": "Sd of log recruitment",
     "steepness": "Steepness",
+    "msy_ratio": "MSY / the typical catch",
+    "scale_error": "Real / modelled OFL",
 }
 _IN_CATCH_UNITS = ("ofl", "biomass", "b0", "msy", "yield_at_f_ofl", "catch")
 

@@ -122,9 +122,10 @@ class Fit:
     def advice(self, **choices: Any) -> pd.DataFrame:
         """OFL, buffer, ABC and ACL by year, with each year's risks.
 
-        Takes the keywords of `dlm.advice.Policy`, such as group, p_star and fixed_catch. By default
-        ABC = buffer × median OFL, and ACL = rule_multiplier × ABC. The same ACL is removed from
-        every draw, year by year.
+        Takes the keywords of `dlm.advice.Policy`, such as group, risk and fixed_catch. The ACL of
+        the recommended assessment is by default the safe limit. Then and otherwise, ABC = buffer ×
+        median OFL, and ACL = rule_multiplier × ABC. The same ACL is removed from every draw, year
+        by year. `attrs["why"]` explains the limit, and `attrs["record"]` says how safe it proved.
         """
         table = catch_advice(self._outlook, self.policy._changed(choices))
         if "catch_multiplier" in self.model.priors:

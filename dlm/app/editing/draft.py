@@ -27,7 +27,6 @@ method = "auto"
 seed = 1
 
 [advice]
-p_star = 0.40
 """
 _NUMBER = re.compile(r"[+-]?(\d{1,18}\.?\d*|\.\d+)(e[+-]?\d\d?)?", re.IGNORECASE | re.ASCII)
 #: 1,500 could be either of two numbers.

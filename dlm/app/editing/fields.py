@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from dlm.app.editing.draft import Draft, number_of
 from dlm.common.errors import InputError, unknown_name
 from dlm.common.records import is_required
-from dlm.models import METHODS, XSSS, CatchLength, Model
+from dlm.models import METHODS, XSSS, FishingProcess, Model
 from dlm.models.parameters import prior_fields
-from dlm.models.recommended import AUTO, arguments_for
+from dlm.models.recommended import ARGUMENTS, AUTO
 from dlm.models.specification import method_named
 
 METHOD, LIFE, AGE = "model.method", "model.life_history", "model.age_at_maturity"
 MATURITY, YEAR = f"{LIFE}.maturity", "model.depletion_year"
-_LAGGED = "lagged-mortality"
+_LAGGED, _REGIME = "lagged-mortality", "advice.regime"
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,13 @@ _OF_MODEL = (
     ),
     _needed("model.recruitment_sd", "Variation of recruitment", "The sd of its log, such as 0.5."),
 )
-ADVICE = (
+_ADVICE = (
     Field(
         "advice.group",
         "Kind of fish",
-        "Sets the limit on fishing, and the rule that cuts catch when the stock is low.",
+        "Sets the fishing rate of the OFL, and the council's rule for a low stock.",
         {
-            "": "Not given: no rule cuts the catch",
+            "": "Not given, or none of these",
             "roundfish": "Roundfish: cod, snapper, most bony fish",
             "rockfish": "Rockfish: long-lived, slow to recover",
             "flatfish": "Flatfish: sole, flounder, plaice",
@@ -101,21 +101,32 @@ ADVICE = (
         },
     ),
     Field(
-        "advice.p_star",
-        "Accepted risk, P*",
-        "The chance of overfishing, up to 0.5. Write 40% as 0.4.",
-    ),
-    Field(
-        "advice.regime",
+        _REGIME,
         "Rules of management",
         "",
         {"": "US Pacific council", "ices": "ICES", "tier3": "US North Pacific, tier 3"},
+    ),
+    Field(
+        "advice.p_star",
+        "Accepted risk, P*",
+        "The chance of overfishing, up to 0.5. If blank, it is 0.4.",
     ),
     Field(
         "advice.buffer",
         "A buffer of your own",
         "Optional, from step 5. With 0.8, the catch is 80% of the OFL. It replaces P*.",
     ),
+)
+_SAFE_RULES = {"": "The safe limit (recommended)", "pacific": "US Pacific council"}
+_RISK = Field(
+    "advice.risk",
+    "Accepted risk",
+    "The share of such stocks that may end up overfished, from 0.05 to 0.3. If blank, it is 0.1.",
+)
+_LIMITS_SINCE = Field(
+    "model.limits_since",
+    "First year of catch limits",
+    "Optional. If limits have set the catch, a fall in it is then not read as a fall in the stock.",
 )
 SAMPLING = (
     Field(
@@ -145,7 +156,7 @@ def method_of(draft: Draft) -> str:
 
 def class_of(draft: Draft) -> type[Model]:
     """The class whose settings the form shows."""
-    return METHODS.get(method_of(draft), XSSS)
+    return METHODS.get(method_of(draft), FishingProcess)
 
 
 def knows_growth(draft: Draft) -> bool:
@@ -170,17 +181,27 @@ def biology_fields(draft: Draft) -> list[Field]:
 
 def model_fields(draft: Draft) -> list[Field]:
     own = [field for field in _OF_MODEL if field.place in _places(draft)]
-    if method_of(draft) != AUTO:
-        return own
-    given = (field for field in own if not field.is_needed or draft.get(field.place) is not None)
-    return [dataclasses.replace(field, is_needed=False) for field in given]
+    return own + [_LIMITS_SINCE] * (class_of(draft) is FishingProcess)
+
+
+def advice_fields(draft: Draft) -> list[Field]:
+    """The third is the one that states the risk. Those of another arithmetic show only if set."""
+    group, regime, *others = _ADVICE
+    if class_of(draft) is not FishingProcess:
+        return list(_ADVICE)
+    rest = {key: words for key, words in (regime.choices or {}).items() if key}
+    regime = dataclasses.replace(regime, choices=_SAFE_RULES | rest)
+    if draft.get(regime.place) is not None:
+        return [group, regime, *others]
+    return [group, regime, _RISK, *(own for own in others if draft.get(own.place) is not None)]
 
 
 def all_fields(draft: Draft) -> dict[str, Field]:
     """By place."""
     growth = [GROWTH_FIELD] * (method_of(draft) == AUTO)
     own = [*growth, *biology_fields(draft), *model_fields(draft)]
-    return {field.place: field for field in (*LABELS, METHOD_FIELD, *own, *ADVICE, *SAMPLING)}
+    own += advice_fields(draft)
+    return {field.place: field for field in (*LABELS, METHOD_FIELD, *own, *SAMPLING)}
 
 
 def shown_value(draft: Draft, place: str) -> str:
@@ -191,6 +212,8 @@ def shown_value(draft: Draft, place: str) -> str:
     if place == MATURITY:
         return maturity_axis(draft)
     value = draft.get(place)
+    if (place, value) == (_REGIME, "pacific") and class_of(draft) is not FishingProcess:
+        return ""
     return "" if value is None or (place, value) == ("model.dynamics", _LAGGED) else str(value)
 
 
@@ -203,14 +226,28 @@ def with_entry(draft: Draft, place: str, typed: str) -> Draft:
     if field.choices and typed not in field.choices:
         raise unknown_name("choice", typed, field.choices)
     if place == METHOD:
-        return _with_method(draft, typed)
+        return _with_own_advice(_with_method(draft, typed))
     if place == LIFE:
         return _with_growth(draft, typed == "growth")
     if place == MATURITY:
         draft = draft.set_aside(place, f":{maturity_axis(draft)}").taken_back(place, f":{typed}")
         return draft.with_form(place, typed)
     value = typed.strip() if field.choices or field.is_text else number_of(typed)
-    return draft.with_value(place, None if value == "" else value)
+    changed = draft.with_value(place, None if value == "" else value)
+    return _with_own_advice(changed) if place == _REGIME else changed
+
+
+def _with_own_advice(draft: Draft) -> Draft:
+    """Another method's or regime's settings must not displace the safe limit unasked."""
+    is_safe = class_of(draft) is FishingProcess and draft.get(_REGIME) is None
+    kept, displaced = [_RISK.place], [own.place for own in _ADVICE[2:]]
+    if not is_safe:
+        kept, displaced = displaced, kept
+    for place in displaced:
+        draft = draft.set_aside(place)
+    for place in kept:
+        draft = draft.taken_back(place)
+    return draft
 
 
 def _with_growth(draft: Draft, is_known: bool) -> Draft:
@@ -237,13 +274,10 @@ def _places(draft: Draft) -> set[str]:
     """Those of `[model]` and `[priors]` that the method has."""
     kind = class_of(draft)
     names = {field.name for field in dataclasses.fields(kind)}
-    priors, own = {field.name for field in prior_fields(kind)}, set[str]()
+    priors = {field.name for field in prior_fields(kind)}
     if method_of(draft) == AUTO:
-        has_lengths = draft.get("data.lengths") is not None
-        names = {*arguments_for(CatchLength if has_lengths else XSSS)}
-        priors.add("initial_recruitment")
-        own = {"model.recruitment_sd"} if has_lengths else own
-    return own | {f"{'priors' if name in priors else 'model'}.{name}" for name in names}
+        names = {*ARGUMENTS}
+    return {f"{'priors' if name in priors else 'model'}.{name}" for name in names}
 
 
 def needs_prior(draft: Draft, field: dataclasses.Field[object]) -> bool:

@@ -152,7 +152,7 @@ def _priors(bench: Workbench, found: Review) -> dict[str, Any]:
         "method": [fields.METHOD_FIELD, *growth],
         "biology": fields.biology_fields(draft),
         "settings": [own for own in fields.model_fields(draft) if own.place != fields.YEAR],
-        "management": fields.ADVICE,
+        "management": fields.advice_fields(draft),
         "sampling": _sampling(found),
         "life_picture": life and pictures.of_life_history(life, is_assumed=found.life is None),
     }
@@ -172,7 +172,7 @@ def _advice(bench: Workbench, found: Review) -> dict[str, Any]:
         "priors": [
             _prior(entry, bench.draft, found) for entry in prior_entries(bench.draft).values()
         ],
-        "settings": [fields.ADVICE[1], _sampling(found)[0]],
+        "settings": [fields.advice_fields(bench.draft)[2], _sampling(found)[0]],
         "run": bench.runs.latest,
         "before": bench.runs.previous,
         "change": change,

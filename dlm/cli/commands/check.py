@@ -12,7 +12,7 @@ from dlm.common.wording import figure
 from dlm.io.assessment import read_assessment
 from dlm.io.tables.table import Reading
 from dlm.io.writing import write_assessment
-from dlm.models.base import Model
+from dlm.models import FishingProcess, Model
 from dlm.stock.stock import Stock
 
 
@@ -24,9 +24,9 @@ def check_file(path: Path, folder: Path | None = None) -> None:
     show_inputs(model.stock, assessment._readings)
     _show_priors(model)
     show_choices(assessment.choices)
-    say(
-        f"\nAdvice from {model.ofl_year}: {assessment.policy._describe(model._posterior.category)}."
-    )
+    has_safe_limit = isinstance(model, FishingProcess)
+    basis = assessment.policy._describe(model._posterior.category, True, has_safe_limit)
+    say(f"\nAdvice from {model.ofl_year}: {basis}.")
     if folder is not None:
         own = (assessment.options, assessment.policy, assessment.choices)
         say(f"Wrote {list_names(write_assessment(model, *own, folder))} to {folder}.")

@@ -16,13 +16,14 @@ from dlm.common.computing.workers import cores, processes
 from dlm.common.errors import quietly
 from dlm.common.wording import figure
 from dlm.io.assessment import Assessment, read_assessment
-from dlm.models.machinery.target import compile_posterior, gradient_of
-from dlm.models.recommended import DEPLETION
+from dlm.priors.distributions import Beta
 from dlm.results.fit import Fit
 from dlm.stock.stock import Stock
 
 _RECOMMENDED = EXAMPLES / "auto.toml"
 _PUBLISHED = {"xdbsra": "XDB-SRA as published", "xsss": "XSSS as published"}
+#: DB-SRA's default, as Cope et al. (2015) quote it.
+_DEPLETION = Beta(mean=0.4, sd=0.2)
 
 
 def run_demo(out: Path | None) -> int:
@@ -71,16 +72,14 @@ def _compile_ahead() -> None:
     """Leave kernels in the cache. Should this fail, the demo compiles them itself."""
     with quietly():
         model = read_assessment(_RECOMMENDED).model
-        if gradient := gradient_of(model._posterior):
-            compile_posterior(model._posterior, gradient, in_scores=True)
         for method in _PUBLISHED:
             _on(model.stock, EXAMPLES / f"{method}.toml").fit(progress=False).advice()
 
 
 def _on(stock: Stock, path: Path) -> Assessment:
-    """A method's example, on the demo's data and with as little knowledge of depletion."""
+    """A method's example, on the demo's data and with no knowledge of depletion."""
     example = read_assessment(path)
-    changes = {"depletion": DEPLETION, "depletion_year": None}
+    changes = {"depletion": _DEPLETION, "depletion_year": None}
     model = dataclasses.replace(example.model, stock=stock, **changes)  # type: ignore[arg-type]
     return dataclasses.replace(example, model=model)
 

@@ -10,6 +10,7 @@ from dlm.common.errors import InputError
 from dlm.diagnostics.analysis.selectivity import other_shapes
 from dlm.diagnostics.moves import moved, rounded
 from dlm.diagnostics.refit import model_of
+from dlm.inference.options import FILTER
 from dlm.models import METHODS, CatchAtAge, CatchLength
 from dlm.models.ages.model import AgeModel
 from dlm.models.ages.weighting import FRANCIS_CHOICE
@@ -87,7 +88,8 @@ def _varied(
     """The prior, moved. Where the data set a parameter that would do little, so it is fixed."""
     posterior = model_of(fit)._posterior
     prior, limits = posterior.unknowns[name].prior, posterior.unknowns[name].range
-    signs = (isinstance(prior, Uniform | LogUniform), posterior.is_large)
+    has_samples = posterior.is_large and FILTER not in posterior.engines
+    signs = (isinstance(prior, Uniform | LogUniform), has_samples)
     is_estimated = all(signs) if name == "depletion" else any(signs)
     start = estimate_of(fit, name) if is_estimated else float(prior.quantile(0.5))
     centre = step_fn(start, side)

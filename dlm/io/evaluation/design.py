@@ -13,8 +13,8 @@ from dlm.io.evaluation.procedures import NEW_SURVEY, Table, candidates
 from dlm.io.evaluation.truth import Truth
 from dlm.io.experiment import experiment_from
 from dlm.io.writing import toml_section
-from dlm.models import CatchAtAge
-from dlm.models.recommended import DRIFT, DRIFT_CORRELATION
+from dlm.models import CatchAtAge, FishingProcess
+from dlm.priors.catalogue import library
 from dlm.simulation import OperatingModel
 from dlm.simulation.truth.from_fit import schedule_after
 from dlm.simulation.truth.measured_errors import measured_errors
@@ -22,8 +22,10 @@ from dlm.simulation.truth.measured_errors import measured_errors
 TRUTH_FILE = "truth.nc"
 _SIZES = {"years": 20, "replicates": 200, "seed": 1}
 _BUFFERS = [0.6, 0.8]
-#: It has the median stated error of the real stocks' indices, and drifts as they do.
-_NEW_SURVEY = {"log_se": 0.2, "q_drift": DRIFT, "q_drift_correlation": DRIFT_CORRELATION}
+#: The median stated error of the real stocks' indices.
+_NEW_SURVEY_ERROR = 0.2
+#: The worth of a measured fish, where no fit has found it. It is that of the proving ground.
+_EFFECTIVE_SHARE = 0.25
 _COMMENTS = {
     "operating_model": "The simulated stocks. Each replicate continues one draw from the fit, made "
     "wrong by fit_errors: the true depletion, M and past catch, as multiples of the fit's median, "
@@ -54,10 +56,11 @@ def design(
     policy, notes = assessment.policy, list(truth.notes)
     errors, shortfalls = measured_errors(truth.fit, truth.estimate)
     notes += shortfalls
+    drift = {k: v for k, v in library.entry("fishing/survey").values.items() if k != "q_trend"}
     model = {
         "fit": TRUTH_FILE,
         "fit_errors": errors._to_table(),
-        "indices": {NEW_SURVEY: _NEW_SURVEY},
+        "indices": {NEW_SURVEY: {"log_se": _NEW_SURVEY_ERROR, **drift}},
         "compositions": _sampling(truth),
     }
     if NEW_SURVEY in (index.name for index in assessment.model.stock.indices):
@@ -66,7 +69,7 @@ def design(
     tables: dict[str, Table] = {
         "experiment": _SIZES,
         "calibration": {
-            "p_star": (regime and regime.fractile) or policy.p_star,
+            "p_star": (regime and regime.fractile) or policy._p_star,
             "buffers": _BUFFERS,
         },
         "library": {"folders": libraries} if libraries else {},
@@ -95,7 +98,8 @@ def design(
 def _sampling(truth: Truth) -> dict[str, Table]:
     """Samples go on as in their last five years, unless they have lapsed."""
     model, found = truth.estimate.model, dict[str, Table]()
-    if not isinstance(model, CatchAtAge):
+    fits_lengths = isinstance(model, FishingProcess) and model._mean_weights
+    if not (fits_lengths or isinstance(model, CatchAtAge)):
         return found
     stock = model.stock
     sources = {*stock.fleets, *(index.name for index in stock.indices)}
@@ -103,15 +107,19 @@ def _sampling(truth: Truth) -> dict[str, Table]:
         schedule = schedule_after(data.years, model.ofl_year)
         if "last_year" in schedule or data.only or data.source not in sources:
             continue
+        if fits_lengths and data.kind == "age":
+            continue
         own = found.setdefault(data.source, schedule | {"by_sex": data.counts.shape[1] == 2})
         if own["by_sex"] != (data.counts.shape[1] == 2):
             continue
         own[f"{data.kind}s"] = max(round(float(np.median(data.sample_size[-5:]))), 1)
         own[f"{data.kind}_bins"] = data.bins.astype(int if data.kind == "age" else float).tolist()
-        weight = min(model._sampling[data.source, data.kind].weight, 1.0)
+        weight = _EFFECTIVE_SHARE
+        if isinstance(model, CatchAtAge):
+            weight = model._sampling[data.source, data.kind].weight
+            if data.kind == "age":
+                own |= {"ageing_sd": model.ageing_sd, "ageing_cv": model.ageing_cv}
         own["effective_share"] = min(weight, own.get("effective_share", 1.0))
-        if data.kind == "age":
-            own |= {"ageing_sd": model.ageing_sd, "ageing_cv": model.ageing_cv}
     return found
 
 

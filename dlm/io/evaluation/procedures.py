@@ -11,9 +11,8 @@ from dlm.advice.rules.ices import rule_for_growth
 from dlm.common.records import to_plain
 from dlm.io.assessment import Assessment, is_auto
 from dlm.io.evaluation.truth import Truth, settled_weights
-from dlm.models import METHODS, XSSS, CatchAtAge, CatchLength, Model
+from dlm.models import METHODS, XSSS, CatchAtAge, Model
 from dlm.models.parameters import prior_fields
-from dlm.models.recommended import kind_for
 from dlm.priors.base import Prior
 from dlm.simulation.truth.operating_model import OperatingModel
 from dlm.stock import Fleet, Stock, Survey
@@ -47,7 +46,9 @@ def candidates(assessment: Assessment, truth: Truth, stock: OperatingModel) -> d
             source["model"] |= settled_weights(truth.estimate)
             source["fit"] = _FIT_OF_SAMPLES
         found[f"{own.label} (your file)"] = shared | source
-    recommended = shared | _recommended(truth)
+    recommended: Table = shared | _lasting(truth.recommended, own.stock)
+    kinds = recommended["model"].get("index_kinds", {}) | {NEW_SURVEY: "survey"}
+    recommended["model"]["index_kinds"] = kinds
     found[RECOMMENDED] = recommended
     found[f"{RECOMMENDED}, with a new survey"] = recommended | {"indices": [*real, NEW_SURVEY]}
     if real:
@@ -56,6 +57,7 @@ def candidates(assessment: Assessment, truth: Truth, stock: OperatingModel) -> d
         if method != own.method or is_auto(tables):
             changes: Table = {"indices": []} if method in ("dcac", "dbsra") else {}
             changes |= {"every": "once"} if method == "dcac" else {}
+            changes |= {"advice": {key: advice[key] for key in advice if key != "risk"}}
             found[METHODS[method].label] = _lasting(table, own.stock) | shared | changes
     constraints = {key: advice[key] for key in ("fixed_catch", "catch_range") if key in advice}
     for name, table in _rules(truth, stock, advice.get("last_limit")):
@@ -92,15 +94,6 @@ def _lasting(tables: Mapping[str, Mapping[str, Any]], stock: Stock) -> Table:
             if not isinstance(table[key], Mapping) or "dist" in table[key]:
                 table[key] = {index.name: table[key] for index in stock.indices}
     return {"model": model, "priors": priors}
-
-
-def _recommended(truth: Truth) -> Table:
-    stock = truth.fit.model.stock
-    table = _lasting(truth.recommended, stock)
-    if kind_for(stock, table["model"]) is CatchLength:
-        table["model"] |= settled_weights(truth.estimate)
-        table["fit"] = _FIT_OF_SAMPLES
-    return table
 
 
 def _published(truth: Truth, has_index: bool) -> Iterator[tuple[str, Table]]:

@@ -15,7 +15,7 @@ from dlm.models import DCAC, XSSS, CatchAtAge, Model
 from dlm.models.ages.settings import GROWTH_PRIORS, AgeSettings
 from dlm.models.derived.fitted_curves import gears_at_medians
 from dlm.models.derived.variants import arguments_of
-from dlm.models.recommended import AUTO, FIT_OPTIONS, age_at_maturity_for, arguments_for, recommend
+from dlm.models.recommended import ARGUMENTS, AUTO, FIT_OPTIONS, age_at_maturity_for, recommend
 from dlm.models.specification import auto_arguments
 from dlm.priors.catalogue import Library
 from dlm.priors.distributions import Beta, Fixed, LogNormal
@@ -50,7 +50,7 @@ def fit_truth(assessment: Assessment, names: Library, progress: bool | None) -> 
             "For your own value, start from `dlm init auto DIR`."
         )
     with quietly():
-        given = auto_arguments(stock, tables["model"], tables["priors"], names)
+        given = auto_arguments(tables["model"], tables["priors"], names)
         model = (
             own if isinstance(own, CatchAtAge) else recommend(stock, assessment.policy, given)[0]
         )
@@ -72,8 +72,11 @@ def _recommended_tables(assessment: Assessment) -> dict[str, dict[str, Any]]:
     tables, own = assessment._tables, assessment.model
     if is_auto(tables):
         found = {key: dict(tables[key]) for key in ("model", "priors")}
+        if found["model"].pop("previous", None):  # whose path would not hold from another folder
+            kept = ("limits_since", "index_kinds")
+            found["model"] |= to_plain({name: getattr(own, name) for name in kept})
     else:
-        known = set(arguments_for(XSSS)) - set(_CHOSEN_ANEW)
+        known = set(ARGUMENTS) - set(_CHOSEN_ANEW)
         known -= {"steepness"} if isinstance(getattr(own, "steepness", None), Fixed) else set()
         found = {
             key: {k: v for k, v in tables[key].items() if k in known} for key in ("model", "priors")
@@ -97,7 +100,8 @@ def _fitted(model: Model, seed: int, progress: bool | None) -> Fit:
     """By the engine that the simulation uses, or by a slower one if that fails."""
     engines = ["linear", "mcmc"] if "linear" in model._posterior.engines else [None]
     for engine in engines:
-        fit = model.fit(engine, seed=seed, progress=progress, precision=0.03, **FIT_OPTIONS)
+        options: dict[str, Any] = FIT_OPTIONS | {"precision": 0.03, "max_evaluations": None}
+        fit = model.fit(engine, seed=seed, progress=progress, **options)
         if fit.converged:
             return fit
     raise InputError(
@@ -130,7 +134,7 @@ def _stand_in(fit: Fit, assessment: Assessment) -> XSSS:
     indices = {index.name for index in model.stock.indices}
     given["fleets"] = gears_at_medians(fit, "fleets")
     given["surveys"] = {n: g for n, g in gears_at_medians(fit, "surveys").items() if n in indices}
-    return cast(XSSS, recommend(model.stock, assessment.policy, given, use_lengths=False)[0])
+    return recommend(model.stock, assessment.policy, given | {"use_lengths": False})[0]._as_xsss()
 
 
 def settled_weights(fit: Fit) -> dict[str, Any]:

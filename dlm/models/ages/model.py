@@ -72,9 +72,12 @@ class AgeModel(WithIndices, AgeSettings, Model):
 
     def _check_scale(self) -> None:
         """Refuse priors on the size and the start of the stock that do not fit together."""
-        first, reference = self.stock.first_year, self.depletion_relative_to
         if (self.depletion is None) == (self.r0 is None):
             raise InputError("give a prior on depletion, or else on r0, but not both.")
+        self._check_depletion()
+
+    def _check_depletion(self) -> None:
+        first, reference = self.stock.first_year, self.depletion_relative_to
         if self.depletion is not None:
             check_depletion_year(self.stock, self._year)
         elif self.depletion_year is not None or reference is not None:

@@ -41,6 +41,11 @@ def with_starting_curves(
     return found
 
 
+def logistic_from(samples: Composition, life: LifeHistory) -> Curve:
+    """The rise in selectivity that one source's samples suggest."""
+    return _curve(False, [samples], life)
+
+
 def _curve(is_dome: bool, samples: list[Composition], life: LifeHistory) -> Curve:
     """Fish are fully selected at the commonest size, and half so where they are half as common."""
     data = max(samples, key=lambda data: data.sample_size.sum())

@@ -15,6 +15,7 @@ from dlm.models.catch_at_age import CatchAtAge
 from dlm.models.dbsra import DBSRA, XDBSRA
 from dlm.models.dcac import DCAC
 from dlm.models.errors import WithIndices
+from dlm.models.fishing_process.model import FishingProcess
 from dlm.models.parameters import prior_fields
 from dlm.priors.distributions import LogNormal
 from dlm.priors.parameters import Parameter
@@ -109,6 +110,11 @@ def with_stock(model: Model, stock: Stock) -> Model:
     by_index = [field.name for field in prior_fields(model)]
     if isinstance(model, WithIndices):
         by_index += ["q_change_year", "index_df"]
+    if isinstance(model, FishingProcess):
+        by_index.append("index_kinds")
+        changes["limits_since"] = model.limits_since and min(
+            model.limits_since, stock.last_year + 1
+        )
     if isinstance(model, AgeModel):
         changes["surveys"] = {
             k: v for k, v in model.surveys.items() if k in {*names, *stock.surveys}

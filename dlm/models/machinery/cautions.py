@@ -38,6 +38,7 @@ _REMEDIES = {
     "mcmc": 'Raise draws and tune, or try engine "ais".',
     "map": 'The mode may lie at the edge of what is feasible. Use engine "ais".',
     "linear": 'Use engine "mcmc".',
+    "filter": "Raise max_evaluations, or check that the indices agree with each other.",
     "pymc": "Sample for longer, or with a higher target_accept.",
 }
 _REMEDIES_IF_LARGE = {"mcmc": "Raise draws and tune."} | dict.fromkeys(

@@ -8,12 +8,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from dlm.common.arrays import Floats, Values
 from dlm.common.errors import InputError, warn
 from dlm.common.progress import progress_bar
 from dlm.inference.engines import run_engine
-from dlm.inference.options import AT_MODE, FitOptions
+from dlm.inference.options import AT_MODE, FILTER, FitOptions
+from dlm.inference.particles import Swarm, particle_filter
 from dlm.inference.run import NoFeasibleDrawError, Run
-from dlm.inference.target import Goal, ProgressFn, ignore_progress
+from dlm.inference.target import CAUSE, Goal, ProgressFn, ignore_progress
 from dlm.models.machinery import cautions
 from dlm.models.machinery.linearised import Linearised
 from dlm.models.machinery.modes import ModeScores
@@ -77,6 +79,8 @@ def sample(
     )
     published = engine == "ais" and options.scheme == "wetzel-punt"
     try:
+        if engine == FILTER:
+            return _filtered(posterior, goal, options.workers, rng)
         linear = Linearised(posterior, rng, earlier) if engine == "linear" else None
         evaluate_fn = linear.evaluate if linear else None
         with as_target(posterior, options.workers, published, evaluate_fn) as target:
@@ -91,8 +95,28 @@ def sample(
         raise cautions.nothing_feasible(posterior, error) from None
 
 
+def _filtered(posterior: Posterior, goal: Goal, workers: int, rng: np.random.Generator) -> Run:
+    def swarm_fn(scores: Floats, copies: int, own: np.random.Generator) -> Swarm:
+        draws = {name: np.full(scores.shape[1], value) for name, value in posterior.fixed.items()}
+        pairs = zip(posterior.free.items(), scores, strict=True)
+        draws |= {name: prior._bulk_map(row) for (name, prior), row in pairs}
+        return posterior.model.swarm(draws, copies, own)
+
+    def exact_fn(values: Values) -> dict[str, Floats]:
+        size = next(iter(values.values())).shape[-1]
+        return posterior.evaluate_in_chunks(posterior.complete(values, size, rng), size)
+
+    with as_target(posterior, workers) as target:
+        run = particle_filter(target, swarm_fn, exact_fn, goal, workers, rng)
+    size, unknowns = len(run.prior[CAUSE]), posterior.unknowns.items()
+    implied = {name: own.prior.sample(size, rng) for name, own in unknowns if own.is_implied}
+    return dataclasses.replace(run, prior={**run.prior, **implied})
+
+
 def engine_of(posterior: Posterior, options: FitOptions) -> str:
     """The engine that these options lead to."""
+    if FILTER in posterior.engines:
+        return FILTER
     engine, engines = options.engine_for(bool(posterior.likelihoods)), posterior.engines
     if engine not in engines and not options.engine and options.scheme == "default":
         return engines[0]

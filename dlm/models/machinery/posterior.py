@@ -11,7 +11,7 @@ from dlm.advice.skill import record_of
 from dlm.common.arrays import Bools, Floats, Values, copied, join_draws, select_draws
 from dlm.common.errors import InputError, located
 from dlm.dynamics.population import CATCH_ERROR, Doubt, Population, worked_out
-from dlm.inference.options import AT_MODE
+from dlm.inference.options import AT_MODE, FILTER
 from dlm.inference.sample import Sample
 from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
 from dlm.likelihoods.compositions import CompositionLikelihood
@@ -59,7 +59,7 @@ class Posterior:
         priors = {
             name: unknown.prior
             for name, unknown in self.unknowns.items()
-            if not (self.indices and name.startswith("q["))
+            if not (unknown.is_implied or (self.indices and name.startswith("q[")))
         }
         self.fixed = {name: p.value for name, p in priors.items() if isinstance(p, Fixed)}
         #: The priors that an engine explores.
@@ -83,11 +83,17 @@ class Posterior:
     def skill(self) -> Entry | None:
         """The record on real stocks of the method in this form, if it has been scored."""
         form = saved_name(type(self.model))
-        form += "-catch-only" * (form == "xsss" and not self.indices)
+        form += "-catch-only" * (form in ("xsss", "fishing_process") and not self.indices)
         form += "-process-error" * bool(self.process)
         if getattr(self.model, "depletion_relative_to", None) == "no_catch":
             return record_of(f"{form}-no-catch") or record_of(form)
         return record_of(form)
+
+    @property
+    def tested_as(self) -> str:
+        """The name of any record in the proving ground, under the council's arithmetic."""
+        form = saved_name(type(self.model)) + "-index" * bool(self.indices)
+        return form + "-process-error" * bool(self.process)
 
     @property
     def category(self) -> int:
@@ -97,7 +103,7 @@ class Posterior:
     @property
     def engines(self) -> tuple[str, ...]:
         """Those that suit this model, led by the default if that is not the usual one."""
-        if not self.has_states:
+        if not self.has_states or FILTER in self.model.engines:
             return self.model.engines
         is_linear = (
             self.indices and self.likelihoods == (self.indices,) and not self.indices._latent
@@ -209,7 +215,8 @@ class Posterior:
         }
 
     def _check_names(self, population: Population, results: Values) -> None:
-        taken = {*self.unknowns, *self.deviations, CAUSE, LOG_LIKELIHOOD, Q_ERROR}
+        drawn = (name for name, unknown in self.unknowns.items() if not unknown.is_implied)
+        taken = {*drawn, *self.deviations, CAUSE, LOG_LIKELIHOOD, Q_ERROR}
         if clashes := sorted(taken & {*results, *population.state}):
             raise InputError(f"{clashes[0]!r} names both a result and a parameter. Rename one.")
         if self.causes and self.causes[:-1] != tuple(population.infeasible) != ():

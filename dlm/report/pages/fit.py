@@ -11,7 +11,7 @@ from dlm.common.files import PathLike, write_text
 from dlm.diagnostics import Diagnostic, diagnose
 from dlm.diagnostics.analysis import presentation
 from dlm.diagnostics.outcome import misfit_by_source
-from dlm.diagnostics.residuals import index_fit
+from dlm.diagnostics.residuals import index_fit, mean_weight_fit
 from dlm.inference.options import AT_MODE
 from dlm.io.writing import files_of
 from dlm.models import METHODS
@@ -71,6 +71,7 @@ _METHOD_SOURCES = {
     "catch_at_age": "Methot & Wetzel (2013), Fisheries Research 142:86-99.",
     "catch_length": "Methot & Wetzel (2013), Fisheries Research 142:86-99.",
     "xsss": "Cope (2013), Fisheries Research 142:3-14.",
+    "fishing_process": "Cope (2013), Fisheries Research 142:3-14.",
 }
 
 
@@ -106,7 +107,9 @@ def advice_section(fit: Fit, advice: pd.DataFrame) -> dict[str, Any]:
     headline = open_years if len(open_years) else advice
     return {
         "headline": {"year": headline.index[0], **headline.iloc[0].dropna().to_dict()},
-        "basis": advice.attrs["basis"],
+        **{key: advice.attrs[key] for key in ("basis", "why")},
+        "proving": advice.attrs["record"],
+        "is_safe": fit._outlook.proven is not None and fit.policy._wants_safe_limit,
         "warnings": [*fit.warnings, *advice.attrs["warnings"]],
         "advice": html.table(advice.assign(year=years), {"year": "Year"} | advice.attrs["terms"]),
         "terms": fit.policy._terms,
@@ -141,8 +144,23 @@ def data_section(fit: Fit) -> dict[str, Any]:
         "index_pictures": [
             picture(f"The fit to {words}.", figures.draw_index_fit, table, name)
             for name, words in fitted.items()
-        ],
+        ]
+        + _mean_weight_pictures(fit),
     }
+
+
+def _mean_weight_pictures(fit: Fit) -> list[Picture]:
+    if (table := mean_weight_fit(fit)) is None:
+        return []
+    return [
+        picture(
+            f"The mean weight of the fully selected fish among the {name}.",
+            figures.draw_index_fit,
+            rows.assign(index="Mean weight"),
+            "Mean weight",
+        )
+        for name, rows in table.groupby("index")
+    ]
 
 
 def estimates_section(fit: Fit) -> dict[str, Any]:
@@ -273,7 +291,9 @@ def _rerun(fit: Fit) -> dict[str, Any]:
         del files["assessment.toml"]
     sources = [_METHOD_SOURCES.get(model.method), _THESIS if model.method in METHODS else None]
     sources += [prior.source.citation for prior in fit._own_priors.values() if prior.source]
-    if policy._buffer is None and isinstance(policy.sigma, str):
+    if fit._outlook.proven and policy._wants_safe_limit:
+        sources.append(library.entry("fishing/process").citation)
+    elif policy._buffer is None and isinstance(policy.sigma, str):
         sigma = "time-varying" if policy.sigma == "measured" else policy.sigma
         sources.append(library.entry(f"sigma/{sigma}").citation)
     if skill := model._posterior.skill:

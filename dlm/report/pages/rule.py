@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from dlm.advice.explanation import closed_loop_record
 from dlm.advice.rules.base import Evidence, RuleAdvice
 from dlm.common.files import PathLike, write_text
 from dlm.common.wording import figure
@@ -25,6 +26,7 @@ def write_report(advice: RuleAdvice, path: PathLike) -> None:
         "rule.html",
         advice=advice,
         stock=stock,
+        proving=closed_loop_record(None if rule.multiplier else rule.method),
         steps=html.Table(["Step", "Value"], steps),
         pictures=pictures,
         files=[(name, text, html.data_address(text, "text/plain")) for name, text in files.items()],

@@ -48,6 +48,11 @@ def _in_use(result: Evaluation) -> str:
     text = "As it stands, “{}” overfishes in {:.0%} of years (95%: {:.0%} to {:.0%}). ".format(
         name, *result.standing_risk
     )
+    if (labels := result._labels)["is_safe"]:
+        text += (
+            f"That is the safe limit, which takes {labels['catch_msy']:.0%} of MSY and leaves "
+            f"{labels['p_overfished']:.0%} of stocks overfished. A buffer would replace it. "
+        )
     if row["p_failed"] > MANY_FAILURES:
         return text + "So many of its assessments failed that no buffer can be recommended."
     if math.isnan(row["buffer"]):

@@ -48,7 +48,9 @@ def evaluate_experiment(
     real = _real_indices(experiment)
     table = _procedures(curves, {name: bool(seen[name] - real) for name in names})
     by_scenario = xr.DataArray(list(weights.values()), {"scenario": list(weights)})
-    risk = standing.by_replicate(options.years)["p_overfishing"].weighted(by_scenario)
+    measured = standing.by_replicate(options.years)
+    means = measured[["catch_msy", "p_overfished"]].weighted(by_scenario).mean("scenario")
+    risk = measured["p_overfishing"].weighted(by_scenario)
     as_it_stands = intervals.summarise(risk.mean("scenario").clip(0, 1), "probability")
     scenarios = {name: search.values(names[0], name) for name in search.scenarios if name != POOLED}
     failures = [
@@ -74,7 +76,8 @@ def evaluate_experiment(
             *experiment._warnings,
         ),
         _labels=_labels(experiment, names[0])
-        | {"start": _overfished_at_start(standing, by_scenario)},
+        | {"start": _overfished_at_start(standing, by_scenario)}
+        | {str(name): float(means[name].mean()) for name in means},
     )
     return replace(result, answer=answer(result))
 
@@ -94,11 +97,14 @@ def _first(experiment: Experiment) -> Scenario:
 
 def _labels(experiment: Experiment, name: str) -> dict[str, Any]:
     model = _first(experiment).operating_model
-    regime = experiment._procedures_in(_first(experiment))[name].advice._regime
+    procedure = experiment._procedures_in(_first(experiment))[name]
+    regime, estimator = procedure.advice._regime, procedure.estimator
+    has_safe_limit = isinstance(estimator, Method) and estimator._has_safe_limit
     is_at_its_rate = regime is not None and regime._spr_target == model.spr_target
     return {
         "stock": model._history.name,
         "units": model._history.units,
+        "is_safe": has_safe_limit and procedure.advice._wants_safe_limit,
         "overfished": model.overfished,
         "first_year": experiment.first_year,
         "overfishing": (regime and is_at_its_rate and regime.terms.overfishing) or "overfishing",

@@ -22,15 +22,14 @@ from dlm.inference.options import FitOptions
 from dlm.inference.sample import Sample
 from dlm.likelihoods.indices import DRIFT_CORRELATION
 from dlm.models.base import Model
-from dlm.models.catch_length import CatchLength
 from dlm.models.derived.variants import lasting_arguments
 from dlm.models.errors import AUTOCORRELATION
+from dlm.models.fishing_process.model import FishingProcess
 from dlm.models.machinery import fitting
 from dlm.models.machinery.posterior import Posterior, saved_name
 from dlm.models.parameters import prior_fields, resolve_field
-from dlm.models.recommended import AUTO, NONE_IS_DEFAULT, arguments_for, recommend
+from dlm.models.recommended import ARGUMENTS, AUTO, NONE_IS_DEFAULT, OF_LENGTH_BINS, recommend
 from dlm.models.specification import method_named, with_proxy
-from dlm.models.xsss import XSSS
 from dlm.results.fit import Fit
 from dlm.simulation.observation.data import Data
 from dlm.simulation.procedures.true_values import certain
@@ -65,19 +64,22 @@ class Method:
 
     It takes a model's name or class, and that model's arguments but for the stock. A depletion
     prior with no `depletion_year` stays at the year of the first assessment. The name "auto" takes
-    the arguments of `dlm.assess`, and treats each assessment's data as that would. Only its choice
-    of the starting depletion is kept.
+    the arguments of `dlm.assess`, and treats each later assessment as an update of the first. With
+    `limits_since=None`, each starts afresh.
     """
 
     def __init__(self, method: str | type[Model], /, **arguments: Any) -> None:
         is_class = inspect.isclass(method) and issubclass(method, Model)
         self._is_auto = not is_class and str(method).lower() == AUTO
-        kind = XSSS if self._is_auto else method if is_class else method_named(method, (AUTO,))
-        self._kind: type[Model] = kind  # type: ignore[assignment]
+        kind: Any = method if is_class else FishingProcess
+        self._kind: type[Model] = (
+            kind if is_class or self._is_auto else method_named(method, (AUTO,))
+        )
         fields = {f.name: f for f in dataclasses.fields(self._kind) if f.name != "stock"}
         known, required = list(fields), [n for n, f in fields.items() if is_required(f)]
         if self._is_auto:
-            known, required = [*arguments_for(XSSS), *arguments_for(CatchLength), "group"], ["M"]
+            known, required = [*ARGUMENTS, *OF_LENGTH_BINS, "group"], ["M"]
+            known.remove("previous")
         for name in arguments:
             if name not in known:
                 raise unknown_name("argument", name, dict.fromkeys(known))
@@ -86,7 +88,7 @@ class Method:
         # As for `assess`, None switches off what "auto" would otherwise add.
         switches = set(arguments) - set(NONE_IS_DEFAULT) if self._is_auto else set()
         self._arguments = {k: v for k, v in arguments.items() if v is not None or k in switches}
-        self._by_index = ["surveys", "q_change_year", "index_df"]
+        self._by_index = ["surveys", "q_change_year", "index_df", "index_kinds"]
         for prior in prior_fields(self._kind):
             if prior.metadata["per_index"]:
                 self._by_index.append(prior.name)
@@ -101,14 +103,18 @@ class Method:
             if isinstance(given := arguments.get(name), Mapping):
                 arguments[name] = {k: value for k, value in given.items() if k not in absent}
         pinned: tuple[str, ...] = ("depletion_year", "years", "r0")
+        if self._has_safe_limit:
+            arguments.setdefault("limits_since", data.year)
         if self._is_auto:
             policy = Policy(group=arguments.pop("group", None))
             model: Model = recommend(data.stock, policy, arguments)[0]
-            pinned = ("starting_depletion", *["depletion_year"] * ("depletion" in arguments))
+            pinned = ("depletion_year",)
         else:
             model = self._kind(data.stock, **arguments)
         lasting = lasting_arguments(model)
-        data._pinned[self] = {name: lasting[name] for name in pinned if name in lasting}
+        data._pinned[self] = {
+            name: lasting[name] for name in (*pinned, "limits_since") if name in lasting
+        }
         return model
 
     def _with_proxy(self, policy: Policy) -> Method:
@@ -117,6 +123,10 @@ class Method:
             arguments = {"group": policy.group} | arguments
         is_same = arguments.keys() == self._arguments.keys()
         return self if is_same else Method(AUTO if self._is_auto else self._kind, **arguments)
+
+    @property
+    def _has_safe_limit(self) -> bool:
+        return issubclass(self._kind, FishingProcess)
 
     @property
     def _name(self) -> str:

@@ -10,7 +10,7 @@ from dlm.advice.policy import RISK_SETTINGS, Policy
 from dlm.advice.rules.base import Rule
 from dlm.common.errors import InputError, located, unknown_name
 from dlm.common.records import CHECKED_BY_OWNER, Count, Record
-from dlm.inference.options import AT_MODE, FitOptions
+from dlm.inference.options import AT_MODE, FILTER, FitOptions
 from dlm.models.base import Model
 from dlm.models.derived.variants import lasting_arguments
 from dlm.models.machinery.posterior import Posterior
@@ -24,7 +24,7 @@ FIT_DEFAULTS = {"draws": 400, "precision": 0.05, "max_evaluations": 300_000}
 
 @dataclass(frozen=True, eq=False)
 class Procedure(Record):
-    """How catch limits are set: median OFL → buffer → control rule, as in `Fit.advice`.
+    """How catch limits are set: an estimator, and then its advice as in `Fit.advice`.
 
     Parameters
     ----------
@@ -44,7 +44,7 @@ class Procedure(Record):
     fit
         Arguments of `Model.fit`. The defaults are 400 effective draws and a precision of 5%;
         for engine "map", the mode alone. A model with process error uses engine "linear" if it
-        can, and otherwise "mcmc" with 4,000 draws.
+        can, and otherwise "mcmc" with 4,000 draws; but the recommended assessment has its filter.
     fallback
         The limit, until the next assessment, after one that raises an error or does not converge:
         the "last_limit", which at the start is the last catch, or "zero".
@@ -76,8 +76,8 @@ class Procedure(Record):
                 raise unknown_name("estimator", self.estimator, ["perfect"])
             self._set("estimator", perfect_information)
         elif isinstance(self.estimator, Rule):
-            others = (*RISK_SETTINGS, "group", "control_rule", "regime", "rebuilding")
-            if given := [n for n in others if getattr(self.advice, n) != getattr(Policy, n)]:
+            others = (*RISK_SETTINGS, "risk", "group", "control_rule", "regime", "rebuilding")
+            if given := self.advice._unusual(others):
                 raise InputError(
                     f"advice: a rule sets its limit itself. Remove {', '.join(given)}."
                 )
@@ -89,6 +89,8 @@ class Procedure(Record):
                 f"{type(self.estimator).__name__}."
             )
         if isinstance(self.estimator, Method):
+            with located("advice"):
+                self.advice._check_method(self.estimator._has_safe_limit)
             self._set("estimator", self.estimator._with_proxy(self.advice))
         if self.advice.assessment_year is not None or isinstance(self.advice.buffer, Mapping):
             raise InputError(
@@ -108,7 +110,7 @@ class Procedure(Record):
 
     def _options(self, posterior: Posterior | None = None) -> FitOptions:
         options = FitOptions._from_table({**FIT_DEFAULTS, **self.fit, "threads": 1})
-        if posterior is None:
+        if posterior is None or FILTER in posterior.engines:
             return options
         if posterior.has_states:
             # A sampler or a scheme names its engine too.

@@ -152,7 +152,8 @@ def _procedure(procedure: Procedure, layout: Layout) -> str:
         what = f"the function {procedure._to_table()['estimator']['function']}"
     when = "once" if procedure.every == "once" else _every(procedure.every)
     when += ", with a constant limit in between" * (procedure.between == "constant")
-    advice = procedure.advice._describe(category, has_biomass)
+    has_safe_limit = isinstance(estimator, Method) and estimator._has_safe_limit
+    advice = procedure.advice._describe(category, has_biomass, has_safe_limit)
     if procedure.advice.buffer is not None:
         advice = advice.replace("buffers as given", f"buffer {procedure.advice.buffer:g}")
     if isinstance(estimator, Rule):

@@ -4,13 +4,14 @@ import dataclasses
 import functools
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from dlm.common.arrays import Floats, select_draws
 from dlm.common.errors import quietly
 from dlm.inference.target import CAUSE, LOG_LIKELIHOOD
-from dlm.models.xsss import XSSS
+from dlm.models import XSSS, FishingProcess
 from dlm.priors.catalogue import library
 from dlm.priors.distributions import Uniform
 from dlm.results.fit import Fit
@@ -52,11 +53,13 @@ def measured_errors(fit: Fit, estimate: Fit | None = None) -> tuple[FitErrors, l
         catchability=Trend(**library.entry("fit_error/catchability").values),
     )
     assert isinstance(fit.model, XSSS)
+    free: dict[str, Any] = {"depletion": Uniform(bounds=(0, 1))}
+    free |= dict.fromkeys(("r0", "depletion_year", "depletion_relative_to"))
     with quietly():
-        model = dataclasses.replace(
-            fit.model, depletion=Uniform(bounds=(0, 1)), r0=None, depletion_year=None,
-            depletion_relative_to=None,
-        )  # fmt: skip
+        if isinstance(fit.model, FishingProcess):
+            model = fit.model._as_xsss(**free)
+        else:
+            model = dataclasses.replace(fit.model, **free)
     narrowest = min(_LEAST_SHARE * log_spread(drawn["depletion"]), _WIDEST)
     multiplier, sd = 1.0, max(narrowest, _FIRST_TRY)
     point, steps, last = np.log([multiplier, sd]), np.array([1 / _ELASTICITY, 1.0]), np.zeros(2)

@@ -25,7 +25,7 @@ from dlm.dynamics.age_structured.fishing.history import (
     shoot_draws,
 )
 from dlm.dynamics.age_structured.fishing.year import Rules
-from dlm.dynamics.lanes import WIDTH, Lanes, load, spread, store, weighted_sum
+from dlm.dynamics.lanes import WIDTH, load, spread, store, weighted_sum
 from dlm.dynamics.scale_solver import SLOPE, SWING, VALUE
 
 #: Under Baranov's equation a block's work grows with the square of the fleets. With more than
@@ -109,38 +109,53 @@ def run(
     room: baranov.Room | None,
 ) -> None:
     """Take `years` of catch from every lane."""
-    pressure, steepness = load(block.scalars, PRESSURE), load(block.scalars, STEEPNESS)
-    fleets, cells = len(block.f), len(block.numbers)
-    unfished = _first_year(rules, history, schedules, block, room)
-    store(block.scalars, UNFISHED, unfished)
+    start(rules, history, schedules, block, room)
     for now in range(years + 1):
-        spawning = weighted_sum(block.numbers, schedules.spawning[0], 0, rules.ages)
-        store(block.spawning, now, spawning)
-        relative = (spawning + rules.spawning_offset * pressure) / unfished
-        recruits = beverton_holt(relative, steepness) * load(block.recruitment, now)
-        for sex in range(len(rules.sex_shares)):
-            store(block.numbers, sex * rules.ages, recruits * rules.sex_shares[sex])
-        kept_at = block.kept_at[now]
-        if kept_at >= 0:
-            for cell in range(cells):
-                store(block.past_numbers, kept_at + cell, load(block.numbers, cell))
-        if now == years:
-            break
-        scale = load(block.catch_factor, now) * pressure
-        if room is None:
-            pope.take_catch(rules, history, schedules, now, scale, block)
-        else:
-            baranov.take_catch(rules, history, schedules, now, scale, block, room)
-        for fleet in range(fleets):
-            store(block.past_f, now * fleets + fleet, load(block.f, fleet))
+        spawn(rules, schedules, now, block)
+        if now < years:
+            fish(rules, history, schedules, now, block, room)
 
 
 @inline
-def _first_year(
+def spawn(rules: Rules, schedules: Schedules, now: int, block: Block) -> None:
+    """Add a year's recruits, and record its start."""
+    pressure, steepness = load(block.scalars, PRESSURE), load(block.scalars, STEEPNESS)
+    spawning = weighted_sum(block.numbers, schedules.spawning[0], 0, rules.ages)
+    store(block.spawning, now, spawning)
+    relative = (spawning + rules.spawning_offset * pressure) / load(block.scalars, UNFISHED)
+    recruits = beverton_holt(relative, steepness) * load(block.recruitment, now)
+    for sex in range(len(rules.sex_shares)):
+        store(block.numbers, sex * rules.ages, recruits * rules.sex_shares[sex])
+    kept_at = block.kept_at[now]
+    if kept_at >= 0:
+        for cell in range(len(block.numbers)):
+            store(block.past_numbers, kept_at + cell, load(block.numbers, cell))
+
+
+@inline
+def fish(
+    rules: Rules,
+    history: History,
+    schedules: Schedules,
+    now: int,
+    block: Block,
+    room: baranov.Room | None,
+) -> None:
+    """Take a year's catch, record its F, and age the survivors."""
+    scale, fleets = load(block.catch_factor, now) * load(block.scalars, PRESSURE), len(block.f)
+    if room is None:
+        pope.take_catch(rules, history, schedules, now, scale, block)
+    else:
+        baranov.take_catch(rules, history, schedules, now, scale, block, room)
+    for fleet in range(fleets):
+        store(block.past_f, now * fleets + fleet, load(block.f, fleet))
+
+
+@inline
+def start(
     rules: Rules, history: History, schedules: Schedules, block: Block, room: baranov.Room | None
-) -> Lanes:
-    """Set the first year's numbers, and return unfished spawning output."""
-    unfished = spread(0.0)
+) -> None:
+    """Set the first year's numbers, and unfished spawning output."""
     for is_fished in range(2 if history.initial_f.any() else 1):
         for fleet in range(len(block.f)):
             store(block.f, fleet, spread(history.initial_f[fleet] * is_fished))
@@ -148,9 +163,9 @@ def _first_year(
         _equilibrium(rules, block, room)
         if not is_fished:
             unfished = weighted_sum(block.numbers, schedules.spawning[0], 0, rules.ages)
+            store(block.scalars, UNFISHED, unfished)
     for cell in range(len(block.numbers)):
         store(block.numbers, cell, load(block.numbers, cell) * load(block.initial_numbers, cell))
-    return unfished
 
 
 @inline

@@ -9,7 +9,7 @@ from dlm.dynamics.age_structured.biology.schedules import Schedules
 from dlm.dynamics.age_structured.equilibrium import per_recruit
 from dlm.dynamics.age_structured.equilibrium.per_recruit import SPAWNING
 from dlm.dynamics.age_structured.fishing.year import Rules
-from dlm.dynamics.age_structured.results import forecast
+from dlm.dynamics.age_structured.results import forecast, outcomes
 from dlm.dynamics.age_structured.results.forecast import Populations
 
 
@@ -41,6 +41,20 @@ def rates_at(rules: Rules, schedules: Schedules, stocks: Populations, spr: Float
             target = max(spr[draw], 1e-9)
             f[draw] = per_recruit.f_at_spr(room.work, rules, room.fishery, unfished, target)
     return f
+
+
+@kernel
+def reference_points(rules: Rules, schedules: Schedules, stocks: Populations, spr: float) -> Floats:
+    """(draw, `outcomes.SCALARS`), with the rates, depletions and yields / R0 at MSY and an SPR."""
+    found = np.zeros((len(stocks.steepness), len(outcomes.SCALARS)))
+    room = forecast.new_room(schedules, stocks)
+    work, fishery = room.work, room.fishery
+    for draw in range(len(found)):
+        forecast.load(room, rules, schedules, stocks, draw)
+        unfished = per_recruit.per_recruit(work, rules, fishery, 0.0)[0]
+        curve = StockRecruit(stocks.steepness[draw], stocks.compensation)
+        outcomes.reference_points(rules, spr, fishery, unfished, curve, work, found[draw])
+    return found
 
 
 @kernel

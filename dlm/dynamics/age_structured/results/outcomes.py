@@ -148,7 +148,7 @@ def _in_lanes(
     found: Outcomes,
 ) -> None:
     """Numbers are `kept` for observations, and `copied` to a path. Some draws may be left NaN."""
-    rules, history, schedules, draws, _, _ = problem
+    rules, history, schedules, draws, observations, _ = problem
     block, (work, path, room) = new_block(history, kept), _new_room(history)
     wide, caught = lane_indices.new_wide(block), new_rows(len(found.abundance))
     for first in range(0, len(solved), WIDTH):
@@ -156,7 +156,7 @@ def _in_lanes(
         for lane, draw in enumerate(chosen):
             set_lane(block, lane, history, draws, draw, 1 / r0[draw])
         blocks.run(rules, history, schedules, len(history.catch), block, for_baranov)
-        _observe_lanes(problem, block, wide, caught)
+        observe_lanes(rules, history, schedules, observations, block, wide, caught)
         for lane, draw in enumerate(chosen):
             if rules.baranov and math.isnan(block.spawning[-1, lane]):
                 continue
@@ -166,11 +166,16 @@ def _in_lanes(
 
 
 @step
-def _observe_lanes(
-    problem: _Problem, block: Block, wide: lane_indices.Wide, caught: Floats
+def observe_lanes(
+    rules: Rules,
+    history: History,
+    schedules: Schedules,
+    observations: Observations,
+    block: Block,
+    wide: lane_indices.Wide,
+    caught: Floats,
 ) -> None:
     """Fill in the rows of `caught` whose observations are made with a gear."""
-    rules, history, schedules, _, observations, _ = problem
     lane_indices.set_natural_mortality(wide, rules, block)
     last_row, last_timing = -1, 0.0
     for i, measure in enumerate(observations.measures):

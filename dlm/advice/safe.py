@@ -1,0 +1,114 @@
+"""The safe limit: the default advice of the recommended assessment, from its whole posterior.
+
+Each draw has a catch that would be right if that draw were the truth. The limit is a low quantile
+of those catches, times a factor that delivers the accepted risk in the case study safe_advice.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dlm.advice.age_projection import AgeProjection
+from dlm.common.arrays import Floats
+from dlm.inference.sample import Sample
+from dlm.priors.catalogue import library
+
+if TYPE_CHECKING:
+    from dlm.advice.outlook import Projection
+
+#: The accepted share of stocks that end up overfished: the default, and the range calibrated.
+RISK, LOWEST_RISK, HIGHEST_RISK = 0.1, 0.05, 0.3
+#: Of BMSY.
+OVERFISHED = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proven:
+    """What the safe limit needs of a fit that it has been calibrated for."""
+
+    #: "catch", "lengths", "survey" or "index".
+    data: str
+    #: Whether the fit knows which catches followed limits.
+    is_update: bool
+    #: Each draw's total F at the SPR that the calibration assumes.
+    reference_f: Floats
+    #: The mean of the last catches that followed no limit; 0 if something better shows status.
+    usual_catch: float
+
+    def factor(self, risk: float) -> float:
+        """Between those that the library has, for this kind of data."""
+        known = library.entry(f"safe_limit/{self.data}").values
+        risks, factors = np.log(sorted((float(key), value) for key, value in known.items())).T
+        return math.exp(np.interp(math.log(risk), risks, factors))
+
+
+class SafeLimit:
+    """The limit of one fit, in any year of its forecast."""
+
+    def __init__(
+        self, proven: Proven, risk: float, ages: AgeProjection, at_msy: Floats, sample: Sample
+    ) -> None:
+        self._shape = shape = library.entry("safe_limit/rule").values
+        self._factor, self._at_msy, self._sample = proven.factor(risk), at_msy, sample
+        self._least = self._factor * shape["least_share"] * proven.usual_catch
+        self.overfished_below = OVERFISHED * at_msy
+        f = np.minimum(np.minimum(ages.f_msy, ages.f_ofl), proven.reference_f)
+        harvest = -np.expm1(-f) if ages.rules.baranov else f
+        # Twice a small harvest rate is corrected in time, but twice a large one empties the sea.
+        self._fraction = f / ages.f_ofl / (1 + harvest / shape["halved_at"])
+        self._start = ages
+
+    def in_year(self, state: Projection) -> dict[str, float]:
+        """The ABC allows for uncertainty, and the ACL also for a stock that may be low."""
+        assert state.depletion is not None
+        shape, ofl = self._shape, self._sample.median(state.ofl)
+        closed, full = shape["closed_below"], shape["full_above"]
+        ramp = ((state.depletion / self._at_msy).clip(closed, full) - closed) / (1 - closed)
+        catch = self._factor * state.catch_at(self._fraction)
+        highest = float(self._sample.quantile(state.ofl, shape["highest_p_star"]))
+        abc, acl = (
+            min(
+                max(float(self._sample.quantile(own * catch, shape["quantile"])), self._least),
+                highest,
+            )
+            for own in (ramp.clip(1), ramp)
+        )
+        return {
+            "abc": abc,
+            "acl": acl,
+            "buffer": abc / ofl if ofl else 0.0,
+            "rule_multiplier": acl / abc if abc else 0.0,
+        }
+
+    def reasons(self, buffer: float, rule_multiplier: float, limit: float) -> list[str]:
+        """Why a year's limit is what it is, from its columns. Chances are the first year's."""
+        sample, start, quantile = self._sample, self._start, self._shape["quantile"]
+        low = float(sample.quantile(start.ofl, quantile)) / sample.median(start.ofl)
+        is_below = sample.mean(start.depletion < self._at_msy)
+        parts = [
+            f"The OFL is uncertain: there is a {quantile:.0%} chance that it is under {low:.0%} of "
+            "its estimate, and the limit starts from that cautious value."
+        ]
+        if limit == self._least > 0:
+            return [
+                *parts,
+                "These data cannot rule out a very low stock, so the limit is at its floor: the "
+                "share of recent catch that proved safe in simulation whatever the stock's state.",
+            ]
+        if buffer < low:
+            parts.append(
+                f"That is cut by {1 - buffer / low:.0%}, because in simulation such a fish, with "
+                "such data, was too often fished down before an assessment could notice."
+            )
+        else:
+            parts.append(f"Simulation shows that {buffer / low - 1:.0%} more than that is safe.")
+        if rule_multiplier < 0.995:
+            parts.append(
+                f"There is a {is_below:.0%} chance that the stock is below the size that gives "
+                f"the most catch, which takes off {1 - rule_multiplier:.0%}."
+            )
+        return parts
