@@ -14,8 +14,8 @@ REPLICATES = 40
 #: As many a year as in chapter 1, in the years of the survey.
 LENGTHS = {"catch": {"lengths": 50, "first_year": 31}}
 NEAR_COLLAPSE = {"catch_equation": "baranov", "catch_log_sd": 0.05}
-QUICK = {"precision": 0.1, "max_evaluations": 30_000}
-NEW = ("assess", "Catch and lengths")
+QUICK = {"draws": 200, "precision": 0.15, "max_evaluations": 10_000}
+NEW = ("assess", "assess, XSSS's buffer", "Catch and lengths")
 MEASURES = {
     "p_overfishing": "P(overfishing)",
     "p_overfished": "P(overfished)",
@@ -23,30 +23,30 @@ MEASURES = {
     "aav": "AAV (%)",
     "depletion_miss": "Size of the error in depletion",
 }
-#: Changes to `assess`, to find why it fails for flatfish.
-CAUSES = {
-    "as it is": {},
-    "no drift": {"q_drift": None},
-    "no process error": {"recruitment_sd": None},
-    "neither": {"q_drift": None, "recruitment_sd": None},
-    "OFL at an SPR of 0.3": {"spr_target": 0.3},
-}
 
 
-def with_new_method(species: Species, name: str, new: str, **changes: object) -> Scenario:
+def with_assess(species: Species, name: str) -> Scenario:
+    """It has XSSS's priors and schedule. It gives its own advice, or has XSSS's buffer and rule."""
+    given = arguments(species, name, "XSSS")
+    del given["added_variance"]
+    method, as_xsss = Method("auto", **given), {"buffer": BUFFERS["XSSS"]}
+    advice = {NEW[0]: {}, NEW[1]: as_xsss | {"control_rule": species.rule}}
+    return Scenario(
+        scenario(species, name).operating_model,
+        {label: Procedure(method, advice=own, fit=QUICK) for label, own in advice.items()},
+    )
+
+
+def with_lengths(species: Species, name: str) -> Scenario:
     """It has XSSS's priors, buffer, rule and schedule. The lengths replace the survey."""
-    given = arguments(species, name, "XSSS") | changes
+    given = arguments(species, name, "XSSS")
     del given["added_variance"]
     advice = {"buffer": BUFFERS["XSSS"], "control_rule": species.rule}
-    model = scenario(species, name).operating_model
-    if new == "assess":
-        procedure = Procedure(Method("auto", **given), advice=advice, fit=QUICK)
-        return Scenario(model, {new: procedure})
     method = Method(
         "catch_length", **given, recruitment_sd=0.5, weighting="stated", **NEAR_COLLAPSE
     )
-    procedure = Procedure(method, advice=advice, fit={"restarts": 0})
-    return Scenario(replace(model, indices={}, compositions=LENGTHS), {new: procedure})
+    model = replace(scenario(species, name).operating_model, indices={}, compositions=LENGTHS)
+    return Scenario(model, {NEW[2]: Procedure(method, advice=advice, fit={"restarts": 0})})
 
 
 def by_replicate(study: Study, scenarios: dict[str, Scenario], name: str) -> xr.Dataset:
@@ -62,8 +62,8 @@ def run(study: Study) -> None:
     cases = {f"{s} {name}": (SPECIES[s], name) for s in SPECIES for name in SCENARIOS}
     parts = [by_replicate(study, {row: scenario(*case) for row, case in cases.items()}, "tables")]
     parts[0] = parts[0].sel(procedure=list(METHODS))
-    for number, new in enumerate(NEW):
-        scenarios = {row: with_new_method(*case, new) for row, case in cases.items()}
+    for number, scenario_fn in enumerate((with_assess, with_lengths)):
+        scenarios = {row: scenario_fn(*case) for row, case in cases.items()}
         parts.append(by_replicate(study, scenarios, f"beyond-{number}"))
     values = xr.concat(parts, "procedure")
     pooled = [
@@ -80,17 +80,6 @@ def run(study: Study) -> None:
     table = pd.concat(tables).assign(replicates=values.sizes["replicate"])
     study.write(table, "beyond.csv")
     study.save(figure(tables[0]), "beyond")
-
-
-def causes(study: Study) -> None:
-    """For flatfish at their target, where every prior is right."""
-    scenarios = {
-        label: with_new_method(SPECIES["flatfish"], "T_at", "assess", **changes)
-        for label, changes in CAUSES.items()
-    }
-    values = by_replicate(study, scenarios, "causes")
-    table = rows_of(values, "").drop(columns=["procedure", "less"])
-    study.write(table.assign(replicates=values.sizes["replicate"]), "causes.csv")
 
 
 def rows_of(values: xr.Dataset, less: str) -> pd.DataFrame:

@@ -58,5 +58,5 @@ def buffers(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"tables": tables, "leads": leads.run, "beyond": beyond.run, "causes": beyond.causes}
+    parts = {"tables": tables, "leads": leads.run, "beyond": beyond.run}
     main(__file__, __doc__, parts | {"buffers": buffers})

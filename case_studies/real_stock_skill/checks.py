@@ -14,7 +14,7 @@ from dlm import diagnostics
 
 #: An OFL that is out by more than this factor, either way, is a large error.
 LARGE = 2.0
-FITS = {"xdbsra": "XDB-SRA", "assess-linear": "assess"}
+FITS = {"xdbsra": "XDB-SRA"}
 _MOST_INDICES = 3
 #: Those that need no refit. The slow rest are tried only on XDB-SRA, with few indices.
 _QUICK = (

@@ -1,6 +1,7 @@
 """Every method, given what a data-moderate analyst would know of a stock."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,8 @@ STARTING_DEPLETION = Beta(mean=0.5, sd=0.25)
 #: Ample for scoring: the Monte Carlo error of a median is a small part of its real error.
 QUICK = {"seed": 1, "threads": 1, "draws": 1500, "progress": False}
 BUDGET = {"precision": 0.1, "max_evaluations": 40_000}
+#: For the variants of `dlm.assess`. With all its data it has its defaults, and every core.
+ROUGH = QUICK | BUDGET
 
 
 def group_of(case: Case) -> str | None:
@@ -49,14 +52,30 @@ def xsss(case: Case, indexed: bool = True, **changes: Any) -> dlm.Model:
     )
 
 
+def drifting(case: Case, indexed: bool = True) -> dlm.Fit:
+    """XSSS with process error, drift and a wide depletion prior, chosen on these same stocks."""
+    order = {"rockfish": "scorpaeniformes", "flatfish": "pleuronectiformes"}.get(group_of(case))
+    is_fished = case.catch.iloc[:3].mean() > 0.2 * case.catch.mean()
+    changes: dict[str, Any] = {
+        "recruitment_sd": f"recruitment_sd/{order or 'other'}",
+        "depletion": Beta(mean=0.4, sd=0.24),
+        "depletion_relative_to": "no_catch",
+        "starting_depletion": STARTING_DEPLETION if is_fished else None,
+    }
+    if indexed:
+        changes |= {"added_variance": "added_variance/typical", "q_drift": 0.45}
+        changes |= {"q_drift_correlation": 0.97}
+    return replace(xsss(case, indexed), **changes).fit(**QUICK | {"draws": 3000})
+
+
 def assess(case: Case, indexed: bool = True, growth: bool = True, **changes: Any) -> dlm.Fit:
-    """`dlm.assess` is not told whether the stock was fished before its catches begin."""
+    """`dlm.assess` is not told the kinds of index, or whether the stock was fished before."""
     life = {"life_history": case.life_history} if growth else {"age_at_maturity": case.facts["a50"]}
     return dlm.assess(
         case.stock if indexed else dlm.Stock(case.catch),
         group=group_of(case),
         M=published_priors(case)["M"],
-        **{"seed": 1, "threads": 1, "progress": False, **life, **changes},
+        **{"seed": 1, "progress": False, **life, **(ROUGH if case.removed else {}), **changes},
     )
 
 
@@ -65,15 +84,18 @@ def quickly(model_fn: Callable[[Case], dlm.Model], engine: str | None, case: Cas
 
 
 _PROCESS = {"recruitment_sd": "recruitment_sd/other"}
-LINEAR = {"engine": "linear", "draws": QUICK["draws"], **BUDGET}
 #: By the name of its record in the library, where it has one: its label, and how it is fitted.
 METHODS: dict[str, tuple[str, Callable[[Case], dlm.Fit]]] = {
     "dcac": ("DCAC", partial(quickly, partial(production, dlm.DCAC), None)),
     "dbsra": ("DB-SRA", partial(quickly, partial(production, dlm.DBSRA), None)),
     "xsss-catch-only": ("SSS", partial(quickly, partial(xsss, indexed=False), None)),
     "xsss-catch-only-process-error-no-catch": (
+        "SSS, process error",
+        partial(drifting, indexed=False),
+    ),
+    "fishing_process-catch-only-process-error": (
         "assess, catch alone",
-        partial(assess, indexed=False),
+        partial(assess, indexed=False, **ROUGH),
     ),
     "xdbsra": ("XDB-SRA", partial(quickly, partial(production, dlm.XDBSRA), None)),
     "xsss": ("XSSS", partial(quickly, xsss, None)),
@@ -85,11 +107,7 @@ METHODS: dict[str, tuple[str, Callable[[Case], dlm.Fit]]] = {
         "XSSS, process error",
         partial(quickly, partial(xsss, **_PROCESS), "linear"),
     ),
-    "xsss-process-error-no-catch": ("assess", assess),
-    "assess-linear": ("assess, engine linear", partial(assess, **LINEAR)),
-    "assess-no-growth": ("assess, growth unknown", partial(assess, growth=False, **LINEAR)),
-    "assess-given-depletion": (
-        "assess, published depletion prior",
-        partial(assess, depletion=DEPLETION, **LINEAR),
-    ),
+    "xsss-process-error-no-catch": ("XSSS, process error and drift", drifting),
+    "fishing_process-process-error": ("assess", assess),
+    "assess-no-growth": ("assess, growth unknown", partial(assess, growth=False, **ROUGH)),
 }

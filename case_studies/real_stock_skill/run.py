@@ -2,18 +2,17 @@
 
 import argparse
 import sys
+import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import checks
-import defaults
 import figures
 import numpy as np
 import pandas as pd
 import scores
 import simulated
-import speed
 from jabba import jabba_draws
 from methods import METHODS
 from runs import Runs, draws_of
@@ -21,31 +20,34 @@ from stocks import Case, read_cases
 
 import dlm
 
-ASSESS = "xsss-process-error-no-catch"
-#: With years removed, the linear engine stands for the first of these.
-WHOLE_SERIES_ONLY = (ASSESS, "assess-no-growth", "assess-given-depletion")
+ASSESS, FROM_CATCH = "fishing_process-process-error", "fishing_process-catch-only-process-error"
+WHOLE_SERIES_ONLY = ("xsss-process-error-no-catch", "assess-no-growth")
 COLUMNS = ["table", "row", "column", "published", "ours", "low", "high", "replicates"]
 #: The methods that are judged against truths from a fit with the indices, and from catch alone.
 SIMULATED = {
     True: (ASSESS, "xdbsra", "xsss", "dbsra", "dcac"),
-    False: ("xsss-catch-only-process-error-no-catch",),
+    False: (FROM_CATCH,),
 }
 #: How a report's sentence names each method that has a record in the library.
 RECORDS = {
     "dcac": "DCAC",
     "dbsra": "DB-SRA",
     "xsss-catch-only": "XSSS with catch alone",
-    "xsss-catch-only-process-error-no-catch": "the recommended assessment from catch alone",
+    "xsss-catch-only-process-error-no-catch": "XSSS with process error and catch alone",
+    FROM_CATCH: "the recommended assessment from catch alone",
     "xdbsra": "XDB-SRA",
     "xsss": "XSSS",
     "xdbsra-process-error": "XDB-SRA with process error",
     "xsss-process-error": "XSSS with process error",
+    "xsss-process-error-no-catch": "XSSS with process error and drift",
     ASSESS: "the recommended assessment",
 }
 
 
 def fitted(name: str, case: Case) -> dict:
-    return draws_of(METHODS[name][1](case))
+    begun = time.perf_counter()
+    fit = METHODS[name][1](case)
+    return {"seconds": time.perf_counter() - begun} | draws_of(fit)
 
 
 def scored(label: str, cases: list[Case], fits: list[dict]) -> pd.DataFrame:
@@ -60,7 +62,7 @@ def scored(label: str, cases: list[Case], fits: list[dict]) -> pd.DataFrame:
             {"method": label, "region": case.facts["region"], "first_set": case.is_in_first_set}
             | scores.score(case, found)
             | {"ofl_low": low, "ofl_high": high, "converged": bool(found["converged"])}
-            | {"log_buffer": scores.log_buffer(found["ofl"], int(found["category"]))}
+            | {"log_buffer": float(found.get("log_buffer", scores.log_buffer(found)))}
             | {"asks_for_process_error": bool(found.get("asks_for_process_error"))}
             | {"seconds": float(found["seconds"])}
         )
@@ -68,13 +70,15 @@ def scored(label: str, cases: list[Case], fits: list[dict]) -> pd.DataFrame:
 
 
 def skill(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> None:
-    jobs = {name: (label, partial(fitted, name)) for name, (label, _) in METHODS.items()}
+    names = dict.fromkeys([ASSESS, *(arguments.methods or METHODS)])
+    jobs = {name: (METHODS[name][0], partial(fitted, name)) for name in names}
     if arguments.rscript:
         jobs["jabba"] = "JABBA", partial(jabba_draws, arguments.rscript)
     parts = []
     for name, (label, result_fn) in jobs.items():
         own = [case for case in cases if not (case.removed and name in WHOLE_SERIES_ONLY)]
         parts.append(scored(label, own, runs.of(name, result_fn, own)))
+    parts += [scored(label, cases, draws) for label, draws in scores.null_models(cases).items()]
     table = pd.concat(parts, ignore_index=True)
     whole = table["removed"] == 0
     subsets = {
@@ -90,13 +94,16 @@ def skill(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> None:
         for row in scores.with_limits(name, str(label), own)
     ]
     rows += scores.differences(table[whole], METHODS[ASSESS][0])
-    comparison = pd.DataFrame(rows, columns=COLUMNS)
+    comparison = with_kept(pd.DataFrame(rows, columns=COLUMNS), "comparison.csv", "row")
     write(comparison, arguments.out / "comparison.csv")
     write(
         table[whole & (table["method"] == METHODS[ASSESS][0])].dropna(axis=1, how="all"),
         arguments.out / "assess.csv",
     )
-    write(scores.engines(table[whole]), arguments.out / "engines.csv")
+    write(
+        with_kept(scores.engines(table[whole]), "engines.csv", "method"),
+        arguments.out / "engines.csv",
+    )
     (arguments.out / "runs" / "skill.toml").write_text(records(table[whole]), encoding="utf-8")
     table.to_csv(arguments.out / "runs" / "scores.csv", index=False)
     figures.measures(comparison).savefig(arguments.out / "measures.png", dpi=75)
@@ -104,14 +111,22 @@ def skill(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> None:
     figures.intervals(table, shown).savefig(arguments.out / "intervals.png", dpi=75)
 
 
+def with_kept(table: pd.DataFrame, name: str, key: str) -> pd.DataFrame:
+    """With the committed rows of the methods that were not run."""
+    kept = pd.read_csv(Path(__file__).with_name(name))
+    return pd.concat([table, kept[~kept[key].isin(table[key])]], ignore_index=True)
+
+
 def records(table: pd.DataFrame) -> str:
-    """The text of the library's priors/skill.toml."""
+    """The entries of the library's priors/skill.toml, for the methods that were run."""
     text = (
         "# Each method's record against the full assessments of real stocks.\n"
         "# error is the typical factor between two OFLs, and sigma the RMS of its log.\n"
     )
     for name, words in RECORDS.items():
         rows = table[table["method"] == METHODS[name][0]]
+        if rows.empty:
+            continue
         found = scores.measures(rows)
         text += (
             f'\n[{name}]\ndescription = "{words}"\n'
@@ -121,18 +136,6 @@ def records(table: pd.DataFrame) -> str:
             'status = "derived"\ncitation = ["real-stock-skill"]\n'
         )
     return text
-
-
-def choose_defaults(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> None:
-    rows = defaults.candidates(runs, [case for case in cases if not case.removed])
-    held_out = defaults.held_out(rows)
-    table = defaults.ranked(rows)
-    chosen = held_out.drop_duplicates("species").groupby(defaults.SETTINGS).size()
-    table["species_left_out"] = chosen.reindex(table.index, fill_value=0)
-    write(table.reset_index(), arguments.out / "defaults.csv")
-    print(
-        "With each species left out of the choice:", pd.Series(scores.measures(held_out)), sep="\n"
-    )
 
 
 def foresight(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> None:
@@ -155,24 +158,14 @@ def simulate_errors(runs: Runs, cases: list[Case], arguments: argparse.Namespace
     write(pd.DataFrame([trend]), arguments.out / "catchability.csv")
 
 
-def time_both(runs: Runs, cases: list[Case], arguments: argparse.Namespace) -> None:
-    if not arguments.rscript:
-        sys.exit("Error: this part needs --rscript.")
-    table = speed.timed([case for case in cases if not case.removed], arguments.rscript)
-    write(table, arguments.out / "speed.csv")
-    print(table.median(numeric_only=True))
-
-
 def write(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(path, index=False, float_format="%.4g")
 
 
 PARTS = {
     "skill": skill,
-    "defaults": choose_defaults,
     "checks": foresight,
     "simulated": simulate_errors,
-    "speed": time_both,
 }
 
 
@@ -181,6 +174,7 @@ def main() -> None:
     parser.add_argument("--stocks", type=Path, nargs="+", required=True, help="folders of tables")
     parser.add_argument("--rscript", type=Path, help="an Rscript that can load JABBA")
     parser.add_argument("--part", choices=list(PARTS), default="skill")
+    parser.add_argument("--methods", nargs="+", choices=list(METHODS), help="to run beside assess")
     parser.add_argument("--replicates", type=int, help="the number of stocks; by default all")
     parser.add_argument("--workers", type=int, help="processes; by default one for each core")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent)

@@ -53,6 +53,9 @@ def draws_of(fit: dlm.Fit) -> dict:
         key: posterior[name].to_numpy().ravel() if name in posterior else np.empty(0)
         for key, name in named.items()
     }
+    if isinstance(fit.model, dlm.FishingProcess):  # whose advice is not the council's
+        first = fit.advice(years=1).iloc[0]
+        found["log_buffer"] = np.log(max(first["acl"] / first["ofl"], 1e-9))
     return found | {
         "converged": fit.converged,
         "category": 2 if any(name.startswith("q[") for name in fit.summary().index) else 3,

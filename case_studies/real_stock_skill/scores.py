@@ -11,6 +11,7 @@ import dlm
 
 P_STAR = 0.4
 _BOOTSTRAPS = 1000
+_NULL_YEARS = (3, 30)
 
 
 def against(draws: np.ndarray, truth: float, weights: np.ndarray | None = None) -> dict[str, float]:
@@ -41,11 +42,29 @@ def score(case: Case, found: dict, weights: np.ndarray | None = None) -> dict:
     return row
 
 
-def log_buffer(ofl: np.ndarray, category: int) -> float:
+def log_buffer(found: dict) -> float:
     """ln(ABC / OFL) in the first year: the council's sigma, or the posterior's if that is more."""
+    ofl, category = found["ofl"], int(found["category"])
     low, high = np.quantile(np.log(ofl), special.ndtr([-1, 1]))
     sigma = dlm.priors.library.entry("sigma/time-varying").values[f"category_{category}"]
     return max(sigma, (high - low) / 2) * float(special.ndtri(P_STAR))
+
+
+def null_models(cases: list[Case]) -> dict[str, list[dict]]:
+    """Draws of a multiple of the mean catch, whose size and spread come from the other species."""
+    normals, found = special.ndtri((np.arange(1000) + 0.5) / 1000), {}
+    truth = np.log([case.ofl for case in cases])
+    species, removed = np.array([(case.facts["species"], case.removed) for case in cases]).T
+    for years in _NULL_YEARS:
+        means = np.log([case.catch.iloc[-years:].mean() for case in cases])
+        found[label := f"null: {years} years' catch"] = []
+        for i, mean in enumerate(means):
+            ratios = (truth - means)[(species != species[i]) & (removed == removed[i])]
+            centre = np.nanmedian(ratios)
+            sd = np.nanmean(np.abs(ratios - centre)) * math.sqrt(math.pi / 2)
+            draws = {"ofl": np.exp(mean + centre + sd * normals), "depletion": np.empty(0)}
+            found[label].append(draws | {"converged": True, "category": 3, "seconds": 0})
+    return found
 
 
 def measures(rows: pd.DataFrame) -> dict[str, float]:
@@ -106,20 +125,11 @@ def differences(rows: pd.DataFrame, ours: str) -> list[tuple]:
 
 
 def engines(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each method's median cost on one core, and its median OFL beside that of `assess`."""
-    exact = rows[rows["method"] == "assess"].set_index("id")
-    found = {}
-    for method, part in rows[rows["method"] != "JABBA"].groupby("method", sort=False):
-        own = part.set_index("id")
-        gap = (own["ofl_error"] - exact["ofl_error"]).dropna()
-        found[method] = {
-            "stocks": len(own),
-            "converged": own["converged"].sum(),
-            "seconds": own["seconds"].median(),
-            "ofl_over_assess": math.exp(gap.median()),
-            "typical_factor_from_assess": math.exp(gap.abs().median()),
-            "width_over_assess": (
-                (own["ofl_high"] - own["ofl_low"]) / (exact["ofl_high"] - exact["ofl_low"])
-            ).median(),
-        }
-    return pd.DataFrame(found).T.rename_axis("method").reset_index()
+    """How many of each method's fits converged, and the seconds that they took."""
+    fitted = rows[~rows["method"].str.match("JABBA|null")].groupby("method", sort=False)
+    return fitted.agg(
+        stocks=("id", "size"),
+        converged=("converged", "sum"),
+        seconds=("seconds", "median"),
+        seconds_95=("seconds", lambda own: own.quantile(0.95)),
+    ).reset_index()

@@ -5,14 +5,17 @@ import math
 import numpy as np
 import pandas as pd
 import scores
-from methods import LINEAR, assess
+from methods import ROUGH, assess
 from scipy import optimize
 from stocks import Case
 
+from dlm.priors import library
 from dlm.simulation import Experiment, OperatingModel, Procedure
 
 #: The drift in catchability that `dlm.assess` already allows for.
-DRIFT, DRIFT_CORRELATION = 0.45, 0.97
+DRIFT, DRIFT_CORRELATION = (
+    library.entry("fishing/unknown").values[name] for name in ("q_drift", "q_drift_correlation")
+)
 #: Simulated stocks for each real one.
 TRUTHS = 20
 #: An index needs this many values, over this many years, to show a trend.
@@ -21,7 +24,7 @@ FEWEST_VALUES, SHORTEST = 5, 8
 
 def truths(indexed: bool, case: Case) -> dict:
     """True OFLs and depletions that `dlm evaluate` might simulate for a stock."""
-    fit = assess(case, indexed, **(LINEAR if indexed else {}) | {"max_evaluations": 300_000})
+    fit = assess(case, indexed, **ROUGH | {"max_evaluations": 300_000})
     model = OperatingModel.from_fit(fit, fit_errors="measured")
     experiment = Experiment(model, {"none": Procedure("perfect")}, years=1, replicates=TRUTHS)
     first = experiment.run(workers=1).data.sel(year=experiment.first_year)

@@ -41,6 +41,15 @@ def biomass_curve(at_age: pd.DataFrame, m: float) -> tuple[dict[str, float], np.
     return {"M": m, "k": k, "t0": t0, "weight_b": power}, alive.to_numpy() * np.exp(m * ages)
 
 
+def maturity_in_january(at_age: pd.DataFrame) -> pd.Series:
+    """Their fish spawn part of the way through the year, so we share that between two Januaries."""
+    late, eggs = at_age["m_spwn"], at_age["maturity"] * at_age["stock_weight"]
+    now = (1 - late) * eggs * np.exp(-late * at_age["m"])
+    following = late * eggs * np.exp((1 - late) * at_age["m"])
+    shares = (now + following.shift(fill_value=0)) / at_age["stock_weight"]
+    return shares / shares.max()
+
+
 def history_of(facts: pd.Series, kind: str, rng: np.random.Generator) -> np.ndarray:
     if kind == "one-way":
         start = 0.5 * facts["fmsy"]
@@ -57,7 +66,7 @@ def model_of(
     life = {name: growth[name] for name in ("k", "t0", "weight_b")} | {
         "max_age": oldest, "linf": 100, "weight_a": 1e-5, "length_spread": 0.01,
         "length_bins": np.linspace(0, 104, 300).tolist(),
-        "maturity": {"by_age": [0.0, *at_age["maturity"]]},
+        "maturity": {"by_age": [0.0, *maturity_in_january(at_age)]},
     }  # fmt: skip
     years = range(ORIGIN + 1, ORIGIN + PAST + YEARS + 2)
     selectivity = {"by_age": [0.0, *at_age["selectivity"] / peak]}

@@ -22,14 +22,10 @@ MEASURES = ["overfished", "collapsed", "catch", "late_catch", "all_overfished", 
 TRAITS = ("cut", "regimes", "immature", "domed", "hyperstable", "misreported", "late")
 #: The library's records: the data, the procedure, and how a report's sentence names it.
 RECORDS = {
-    "catch": ("catch", BARE, "the safe limit from catch alone, with no memory of past advice,"),
-    "catch-update": ("catch", INFORMED, "the safe limit from catch alone"),
-    "lengths": ("lengths", BARE, "the safe limit with lengths, and no memory of past advice,"),
-    "lengths-update": ("lengths", INFORMED, "the safe limit with lengths"),
-    "survey": ("survey", BARE, "the safe limit with a survey, and no memory of past advice,"),
-    "survey-update": ("survey", INFORMED, "the safe limit with a survey"),
-    "index": ("fishery", BARE, "the safe limit with catch rates, and no memory of past advice,"),
-    "index-update": ("fishery", INFORMED, "the safe limit with a fishery's catch rates"),
+    "catch": ("catch", INFORMED, "the safe limit from catch alone, updated every third year,"),
+    "lengths": ("lengths", INFORMED, "the safe limit with lengths, updated every third year,"),
+    "survey": ("survey", INFORMED, "the safe limit with a survey, updated every third year,"),
+    "index": ("fishery", INFORMED, "the safe limit with catch rates, updated every third year,"),
     "fishing_process-process-error": ("catch", COUNCIL, "the council's rules with this model"),
     "fishing_process-index-process-error": (
         "survey", COUNCIL, "the council's rules with this model and a survey",
@@ -45,12 +41,9 @@ RECORDS = {
 }  # fmt: skip
 
 
-def _ours(kind: str, stock: Stock) -> dict[str, Procedure]:
-    at = partial(procedures.recommended, stock, kind)
-    return {
-        f"{kind}: {BARE}": at(group=False, kinds=False, previous=False)(),
-        f"{kind}: {INFORMED}": at(group=True, kinds=True, previous=True)(),
-    }
+def _ours(kind: str, name: str, stock: Stock) -> dict[str, Procedure]:
+    options = dict.fromkeys(("group", "kinds", "previous"), name == INFORMED)
+    return {f"{kind}: {name}": procedures.recommended(stock, kind, **options)()}
 
 
 def _other_advice(stock: Stock) -> dict[str, Procedure]:
@@ -85,7 +78,11 @@ def _published(stock: Stock) -> dict[str, Procedure]:
 
 def results(trials: Trials, curves: pd.DataFrame) -> pd.DataFrame:
     """A row for each stock and procedure."""
-    parts = [trials.run(f"ours {kind}", partial(_ours, kind), kind == "lengths") for kind in KINDS]
+    parts = [
+        trials.run(f"{name} {kind}", partial(_ours, kind, name), kind == "lengths")
+        for name in (INFORMED, BARE)
+        for kind in KINDS
+    ]
     parts += [
         trials.run("rules", partial(_rules, curves), lengths=True),
         trials.run("published", _published, most=FEWER),

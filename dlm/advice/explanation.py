@@ -26,7 +26,7 @@ def closed_loop_record(name: str | None) -> str:
 def record_of_advice(outlook: Outlook, policy: Policy) -> str:
     """That of the tested procedure which this advice follows."""
     if outlook.proven and policy._wants_safe_limit:
-        text = closed_loop_record(outlook.proven.data + "-update" * outlook.proven.is_update)
+        text = closed_loop_record(outlook.proven.data)
         if policy._risk == safe.RISK:
             return text
         return (

@@ -109,7 +109,7 @@ def advice_rows(
         row["fixed"] = year in policy.fixed_catch
         catch = policy.fixed_catch.get(year)
         if catch is None and limits.safe:
-            row |= limits.safely(state, last_limit)
+            row |= limits.safely(year, state, last_limit)
             catch = row["acl"]
         elif catch is None:
             given = buffer[year] if isinstance(buffer, Mapping) else buffer

@@ -63,10 +63,10 @@ class Limits:
             return self.safe.overfished_below
         return self._policy._overfished_below
 
-    def safely(self, state: Projection, previous: float | None) -> dict[str, float]:
+    def safely(self, year: int, state: Projection, previous: float | None) -> dict[str, float]:
         """The columns of the safe limit. `previous` is last year's limit."""
         assert self.safe
-        row = self.safe.in_year(state)
+        row = self.safe.in_year(year, state)
         return row | {"acl": self._constrained(row["acl"], previous)}
 
     def in_year(

@@ -32,8 +32,6 @@ class Proven:
 
     #: "catch", "lengths", "survey" or "index".
     data: str
-    #: Whether the fit knows which catches followed limits.
-    is_update: bool
     #: Each draw's total F at the SPR that the calibration assumes.
     reference_f: Floats
     #: The mean of the last catches that followed no limit; 0 if something better shows status.
@@ -62,20 +60,20 @@ class SafeLimit:
         self._fraction = f / ages.f_ofl / (1 + harvest / shape["halved_at"])
         self._start = ages
 
-    def in_year(self, state: Projection) -> dict[str, float]:
+    def in_year(self, year: int, state: Projection) -> dict[str, float]:
         """The ABC allows for uncertainty, and the ACL also for a stock that may be low."""
         assert state.depletion is not None
-        shape, ofl = self._shape, self._sample.median(state.ofl)
-        closed, full = shape["closed_below"], shape["full_above"]
+        shape, sample = self._shape, self._sample
+        closed, full, ofl = shape["closed_below"], shape["full_above"], sample.median(state.ofl)
         ramp = ((state.depletion / self._at_msy).clip(closed, full) - closed) / (1 - closed)
         catch = self._factor * state.catch_at(self._fraction)
-        highest = float(self._sample.quantile(state.ofl, shape["highest_p_star"]))
+        # An assessment that is overdue cannot correct a mistake, so its advice grows more cautious.
+        freshness = math.sqrt(min(shape["interval"] / (year - self._start.year + 1), 1.0))
+        lowest = freshness * self._least
+        highest = float(sample.quantile(state.ofl, shape["highest_p_star"]))
         abc, acl = (
-            min(
-                max(float(self._sample.quantile(own * catch, shape["quantile"])), self._least),
-                highest,
-            )
-            for own in (ramp.clip(1), ramp)
+            min(max(float(sample.quantile(own, freshness * shape["quantile"])), lowest), highest)
+            for own in (catch * ramp.clip(1), catch * ramp)
         )
         return {
             "abc": abc,

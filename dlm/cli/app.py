@@ -142,7 +142,7 @@ def check(
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Assessment files.")],
     engine: Annotated[
-        str | None, typer.Option(metavar="E", help="mc, ais, mcmc, map or linear.")
+        str | None, typer.Option(metavar="E", help="mc, ais, mcmc, map, linear or filter.")
     ] = None,
     seed: Seed = None,
     draws: Annotated[

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from dlm.models import recommended
 from dlm.priors import library
 
 HOME = Path(__file__).parents[2] / "case_studies" / "real_stock_skill"
@@ -42,15 +41,8 @@ def test_no_blind_stock_is_read_and_every_other_has_a_species(study, reference):
     assert all(" " in case.facts["species"] for case in cases)
 
 
-def test_the_defaults_are_the_best_candidate():
-    best = pd.read_csv(HOME / "defaults.csv").iloc[0]
-    depletion = recommended.DEPLETION
-    ours = [recommended.DRIFT, recommended.DRIFT_CORRELATION, depletion.mean, depletion.sd]
-    assert best[["drift", "correlation", "mean", "sd"]].tolist() == ours
-
-
 @pytest.mark.parametrize(
-    ("name", "row"), [("xsss-process-error-no-catch", "assess"), ("xdbsra", "XDB-SRA")]
+    ("name", "row"), [("fishing_process-process-error", "assess"), ("xdbsra", "XDB-SRA")]
 )
 def test_the_library_quotes_the_kept_results(name, row):
     table = pd.read_csv(HOME / "comparison.csv").set_index(["table", "row", "column"])["ours"]

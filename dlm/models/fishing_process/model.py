@@ -128,7 +128,6 @@ class FishingProcess(XSSS):
         usual *= np.median(draws.get("catch_multiplier", 1.0))
         return Proven(
             data=self._data_kind,
-            is_update=self.limits_since is not None,
             reference_f=draws[REFERENCE],
             usual_catch=0.0 if self._current_indices or self.depletion else float(usual),
         )

@@ -108,7 +108,7 @@ class Method:
         if self._is_auto:
             policy = Policy(group=arguments.pop("group", None))
             model: Model = recommend(data.stock, policy, arguments)[0]
-            pinned = ("depletion_year",)
+            pinned = ("depletion_year",) * ("depletion" in arguments)
         else:
             model = self._kind(data.stock, **arguments)
         lasting = lasting_arguments(model)
