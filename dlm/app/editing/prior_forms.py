@@ -43,8 +43,7 @@ FORMS = {
 WORDS = {
     "depletion": (
         "Depletion",
-        "The share of the unfished stock that is left: 0.4 means 40%. The advice depends on it "
-        "most.",
+        "The share of the unfished stock that is left: 0.4 means 40%. Evidence on it matters most.",
     ),
     "M": (
         "Natural mortality, M",
