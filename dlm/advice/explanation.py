@@ -46,7 +46,10 @@ def why_below_ofl(advice: pd.DataFrame, outlook: Outlook, policy: Policy) -> str
         return f"The {terms.ofl} for {year} is zero, and so is the limit."
     parts = [f"The limit for {year} is {row['acl'] / row['ofl']:.0%} of the {terms.ofl}."]
     if limit := safe_limit(outlook, policy):
-        parts += limit.reasons(row["buffer"], row["rule_multiplier"], row["acl"])
+        state = outlook.projection
+        for earlier in range(outlook.first_year, year):
+            state = state.after(policy.fixed_catch[earlier])
+        parts += limit.reasons(year, state)
     else:
         parts += _of_buffer_and_rule(row, policy)
     if policy._catch_ratios or policy.catch_range:

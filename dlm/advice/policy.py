@@ -41,9 +41,9 @@ def _sigma(value: object) -> object:
 class Policy(Record):
     """The arguments of `Fit.advice`, which are also the keys of `[advice]` in a file.
 
-    The recommended assessment gives the safe limit, unless a regime, P*, sigma, a category, a
-    buffer, a control rule or rebuilding is named. Then, as for every other method by default,
-    the advice is the Pacific council's: median OFL × buffer × control rule.
+    The recommended assessment gives the safe limit, unless a regime, P*, another sigma, a
+    category, a buffer, a control rule or rebuilding is named. Then, as for every other method by
+    default, the advice is the Pacific council's: median OFL × buffer × control rule.
 
     Parameters
     ----------

@@ -58,7 +58,7 @@ class SafeLimit:
         harvest = -np.expm1(-f) if ages.rules.baranov else f
         # Twice a small harvest rate is corrected in time, but twice a large one empties the sea.
         self._fraction = f / ages.f_ofl / (1 + harvest / shape["halved_at"])
-        self._start = ages
+        self._first_year = ages.year
 
     def in_year(self, year: int, state: Projection) -> dict[str, float]:
         """The ABC allows for uncertainty, and the ACL also for a stock that may be low."""
@@ -67,8 +67,7 @@ class SafeLimit:
         closed, full, ofl = shape["closed_below"], shape["full_above"], sample.median(state.ofl)
         ramp = ((state.depletion / self._at_msy).clip(closed, full) - closed) / (1 - closed)
         catch = self._factor * state.catch_at(self._fraction)
-        # An assessment that is overdue cannot correct a mistake, so its advice grows more cautious.
-        freshness = math.sqrt(min(shape["interval"] / (year - self._start.year + 1), 1.0))
+        freshness = self._freshness(year)
         lowest = freshness * self._least
         highest = float(sample.quantile(state.ofl, shape["highest_p_star"]))
         abc, acl = (
@@ -82,20 +81,21 @@ class SafeLimit:
             "rule_multiplier": acl / abc if abc else 0.0,
         }
 
-    def reasons(self, buffer: float, rule_multiplier: float, limit: float) -> list[str]:
-        """Why a year's limit is what it is, from its columns. Chances are the first year's."""
-        sample, start, quantile = self._sample, self._start, self._shape["quantile"]
-        low = float(sample.quantile(start.ofl, quantile)) / sample.median(start.ofl)
-        is_below = sample.mean(start.depletion < self._at_msy)
+    def reasons(self, year: int, state: Projection) -> list[str]:
+        """Why a year's limit is what it is."""
+        assert state.depletion is not None
+        sample, row, freshness = self._sample, self.in_year(year, state), self._freshness(year)
+        quantile, buffer = freshness * self._shape["quantile"], row["buffer"]
+        low = float(sample.quantile(state.ofl, quantile)) / sample.median(state.ofl)
         parts = [
             f"The OFL is uncertain: there is a {quantile:.0%} chance that it is under {low:.0%} of "
             "its estimate, and the limit starts from that cautious value."
         ]
-        if limit == self._least > 0:
+        if 0 < row["acl"] <= freshness * self._least:
             return [
                 *parts,
-                "These data cannot rule out a very low stock, so the limit is at its floor: the "
-                "share of recent catch that proved safe in simulation whatever the stock's state.",
+                "These data cannot rule out a very low stock, so the limit rests on a floor: a "
+                "share of recent catch that proved safe in simulation.",
             ]
         if buffer < low:
             parts.append(
@@ -104,9 +104,14 @@ class SafeLimit:
             )
         else:
             parts.append(f"Simulation shows that {buffer / low - 1:.0%} more than that is safe.")
-        if rule_multiplier < 0.995:
+        if row["rule_multiplier"] < 0.995:
+            is_below = sample.mean(state.depletion < self._at_msy)
             parts.append(
                 f"There is a {is_below:.0%} chance that the stock is below the size that gives "
-                f"the most catch, which takes off {1 - rule_multiplier:.0%}."
+                f"the most catch, which takes off {1 - row['rule_multiplier']:.0%}."
             )
         return parts
+
+    def _freshness(self, year: int) -> float:
+        """An overdue assessment cannot correct a mistake, so its advice grows more cautious."""
+        return math.sqrt(min(self._shape["interval"] / (year - self._first_year + 1), 1.0))

@@ -9,7 +9,7 @@ from collections import ChainMap
 
 import numpy as np
 
-from dlm.common.arrays import Floats, Values
+from dlm.common.arrays import Floats, Ints, Values
 from dlm.dynamics.population import Population, worked_out
 from dlm.priors.catalogue import library
 
@@ -18,8 +18,10 @@ REFERENCE = "reference_f"
 #: Turns a median absolute deviation into the sd of a normal distribution.
 _MAD_TO_SD = 1.4826
 _HIGHEST_HARVEST = 0.99
-#: A closure is at least this many years with no catch.
+#: A closure is at least this many years with no catch, but for bycatch.
 _SHORTEST_CLOSURE = 2
+#: That is a catch below this share of the mean of the three years before.
+_BYCATCH = 0.05
 
 
 class FishingLikelihood:
@@ -41,7 +43,7 @@ class FishingLikelihood:
     def __init__(self, catch: Floats, is_harvest_rate: bool, is_monitored: bool) -> None:
         names = ("process", "monitored" if is_monitored else "unmonitored")
         self._sizes = sizes = ChainMap(*({**library.entry(f"fishing/{n}").values} for n in names))
-        self._is_harvest_rate, rows = is_harvest_rate, np.flatnonzero(catch)
+        self._is_harvest_rate, rows = is_harvest_rate, _fished_rows(catch)
         steps = np.abs(np.diff(np.log(catch[rows])))
         seen = _MAD_TO_SD * float(np.median(steps)) if len(steps) else 0.0
         scales = max(seen, sizes["smallest_step"]) * np.sqrt(np.diff(rows))
@@ -89,6 +91,14 @@ class FishingLikelihood:
             return f, -np.expm1(-f)
         harvest = np.minimum(f, _HIGHEST_HARVEST)
         return -np.log1p(-harvest), harvest
+
+
+def _fished_rows(catch: Floats) -> Ints:
+    """Those with a catch, but for any bycatch that the series ends in."""
+    highest_since = np.maximum.accumulate(catch[::-1])[::-1]
+    rows = range(1, len(catch))
+    closed = (r for r in rows if highest_since[r] < _BYCATCH * catch[max(r - 3, 0) : r].mean())
+    return np.flatnonzero(catch[: next(closed, None)])
 
 
 def _student(scores: Floats, df: float) -> Floats:

@@ -173,6 +173,6 @@ def vector_of(parameters: Mapping[str, Unknown | Deviations], years: int) -> Vec
     lengths = {
         name: len(declared.labels) if isinstance(declared, Deviations) else None
         for name, declared in parameters.items()
-        if not name.startswith("q[")
+        if not (name.startswith("q[") or (isinstance(declared, Unknown) and declared.is_implied))
     }
     return Vector(lengths | {CATCH_FACTOR: years})

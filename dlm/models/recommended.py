@@ -161,14 +161,15 @@ def _of_recent_catch(model: FishingProcess) -> list[str]:
     stock, catch = model.stock, model.stock.total_catch
     if (row := model._fishing.closed_from) is not None:
         return [
-            f"There was no catch from {stock.first_year + row}. That closure is taken as evidence "
-            "that the stock was low then. If it had another cause, give that year as limits_since."
+            f"There was next to no catch from {stock.first_year + row}. That closure is taken as "
+            "evidence that the stock was low then. If it had another cause, give that year as "
+            "limits_since."
         ]
     if model.limits_since is None and (share := catch[-3:].mean() / catch.max()) < _MAY_BE_CUT:
         return [
             f"Recent catches are {share:.0%} of the highest, which may mean a low stock. If limits "
             "cut them, give the assessment behind those as previous, or their first year as "
-            "limits_since. Otherwise each cut is read as a decline, and leads to a further cut."
+            "limits_since. Otherwise a cut is read as a decline, and can lead to a further cut."
         ]
     return []
 

@@ -39,7 +39,8 @@ class Ensemble:
     def advice(self, **choices: Any) -> pd.DataFrame:
         """As `Fit.advice`, with the members' own policy, on which they must agree.
 
-        The category is by default the most cautious of the members'.
+        The category is by default the most cautious of the members'. The safe limit is calibrated
+        for one fit, so if any member gives it, the limit is the weighted mean of the members' own.
         """
         members, policy = [fit._outlook for fit in self._members], self._policy(choices)
         if policy._rule and len({member.projection.depletion is None for member in members}) > 1:
@@ -59,8 +60,13 @@ class Ensemble:
             past=None,
             depletion_at_msy=None,
             ages=None,
+            proven=None,
+            tested_as=None,
         )
-        table = catch_advice(outlook, policy)
+        if policy._wants_safe_limit and any(member.proven for member in members):
+            table = _at_mean_limit(outlook, members, shares, policy)
+        else:
+            table = catch_advice(outlook, policy)
         for fit in self._members:
             fit._warn_if_unconverged()
         for message in table.attrs["warnings"]:
@@ -95,6 +101,20 @@ class Ensemble:
         return _Mixed(
             values, np.concatenate([share * part.weights for share, part in parts]), tuple(parts)
         )
+
+
+def _at_mean_limit(
+    mixture: Outlook, members: list[Outlook], shares: list[float], policy: Policy
+) -> pd.DataFrame:
+    own = [catch_advice(member, policy) for member in members]
+    limits = sum(share * table[["abc", "acl"]] for share, table in zip(shares, own, strict=True))
+    assert isinstance(limits, pd.DataFrame)
+    fixed = {**limits["acl"].to_dict(), **policy.fixed_catch}
+    table = catch_advice(mixture, dataclasses.replace(policy, risk=None, fixed_catch=fixed))
+    table[["abc", "fixed"]] = limits[["abc"]].assign(fixed=own[0]["fixed"])
+    table.attrs["basis"] = "the weighted mean of the members' own limits"
+    table.attrs["why"] = f"The limit is {table.attrs['basis']}. See each member's advice."
+    return table
 
 
 @dataclass(frozen=True, eq=False)

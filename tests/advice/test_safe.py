@@ -88,8 +88,35 @@ def test_an_index_that_has_collapsed_brings_no_rise_in_catch(group, fall):
     assert dlm.assess(stock, **ROUNDFISH | {"group": group}, **QUICK).advice()["acl"].max() <= 2
 
 
-def test_a_closed_fishery_reopens_cautiously_and_the_closure_is_named():
-    catch = np.where(YEARS > 2005, np.maximum(100 - 10.0 * (YEARS - 2005), 0), RISE)
+def test_an_index_that_has_lapsed_still_takes_away_the_floor():
+    index = dlm.Index("survey", YEARS[-27:-8], np.geomspace(1, 0.02, 19), 0.1)
+    fit = dlm.assess(dlm.Stock(pd.Series(RISE, YEARS), index), **ROUNDFISH, **QUICK)
+    assert "floor" not in fit.advice().attrs["why"]
+    assert fit.advice()["acl"].iloc[0] < 0.1 * RISE.max()
+
+
+def test_the_floor_of_a_catch_in_numbers_is_at_the_weight_that_was_fitted():
+    fit = dlm.assess(
+        dlm.Stock(pd.Series(RISE, YEARS)), M=ROUNDFISH["M"], life_history=stocks.LIFE,
+        fleets={"catch": {"units": "numbers"}}, **QUICK,
+    )  # fmt: skip
+    recent = fit.model._posterior.recent_catch(fit._sample)
+    assert fit._outlook.proven.usual_catch == pytest.approx(recent, rel=0.1)
+
+
+def test_an_ensemble_keeps_each_members_own_limit_in_either_order(fit):
+    other = stocks.quick_fit(stocks.xsss())
+    own = [member.advice(group="roundfish")["acl"] for member in (fit, other)]
+    for fits in ({"a": fit, "b": other}, {"b": other, "a": fit}):
+        table = dlm.compare(fits).ensemble({"a": 3, "b": 1}).advice(group="roundfish")
+        np.testing.assert_allclose(table["acl"], 0.75 * own[0] + 0.25 * own[1])
+        assert not table["fixed"].any()
+        assert "has not been run" in table.attrs["record"]
+
+
+@pytest.mark.parametrize("bycatch", [0, 0.2])
+def test_a_closed_fishery_reopens_cautiously_and_the_closure_is_named(bycatch):
+    catch = np.where(YEARS > 2005, np.maximum(100 - 10.0 * (YEARS - 2005), bycatch), RISE)
     fit = dlm.assess(dlm.Stock(pd.Series(catch, YEARS)), **ROUNDFISH, **QUICK)
     assert "no catch from 2015" in " ".join(fit.choices)
     assert fit.advice()["acl"].iloc[0] < 0.2 * catch.max()

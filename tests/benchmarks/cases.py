@@ -4,7 +4,6 @@ import dataclasses
 import math
 import os
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +13,7 @@ from support import plain_dbsra, plain_xsss
 
 import dlm
 from dlm.advice import Policy
-from dlm.models.machinery.target import Scores
-from dlm.models.recommended import recommend
+from dlm.models.recommended import FIT_OPTIONS, recommend
 from dlm.priors import Beta, LogNormal
 from dlm.simulation import Experiment, Method, OperatingModel, Procedure
 
@@ -83,14 +81,11 @@ def recommended(years, indices, bins=0):
     return recommend(stock, Policy(group="rockfish"), given)[0]
 
 
-def costs_of(model, engine):
-    """Microseconds for a gradient, seconds of processor time for a fit, and 1 if it converged."""
-    scores = Scores(model._posterior, np.random.default_rng(0))
-    point = scores.feasible(scores.start())
-    gradient = warm(lambda _: [scores.log_density(point, 0 * point) for _ in range(20)]).cpu / 20
-    start = time.process_time()
-    converged = model.fit(engine, seed=1, threads=1).converged
-    return 1e6 * gradient, time.process_time() - start, int(converged)
+def cost_of(model):
+    """Seconds for a fit as `dlm.assess` makes it, and 1 if it converged."""
+    done = []
+    seconds = warm(lambda seed: done.append(model.fit(seed=seed, **FIT_OPTIONS)), 3).wall
+    return seconds, int(all(fit.converged for fit in done))
 
 
 def managed_with_samples(with_lengths):

@@ -190,21 +190,20 @@ def growth():
     """The recommended assessment, at ten times the years, indices or length bins."""
     code = (
         "import warnings; from benchmarks import cases; warnings.simplefilter('ignore'); "
-        "print(*cases.costs_of(cases.recommended(**{sizes}), {engine!r}))"
+        "print(*cases.cost_of(cases.recommended(**{sizes})))"
     )
-    with_indices = {"years": 60, "indices": 2}
-    for what, engine, base, grown in (
-        ("With indices", "linear", with_indices, ("years", "indices")),
-        ("With lengths", "map", {"years": 60, "indices": 0, "bins": 25}, ("years", "bins")),
-        ("With indices", "mcmc", with_indices, ("years", "indices")),
+    for what, base, grown in (
+        ("With indices", {"years": 60, "indices": 2}, ("years", "indices")),
+        ("With lengths", {"years": 60, "indices": 0, "bins": 25}, ("years", "bins")),
     ):
-        python("-c", code.format(sizes=base, engine=engine))  # to compile
         for name, sizes in {"": base, **{n: base | {n: 10 * base[n]} for n in grown}}.items():
-            cost = python("-c", code.format(sizes=sizes, engine=engine))
-            gradient, whole, converged = map(float, cost.output.split())
-            show(f"{what}{f', ten times the {name}' * bool(name)}: a gradient", gradient, "µs")
-            verdict = "" if converged else ", NOT CONVERGED"
-            show(f"  a fit by {engine}, in {cost.megabytes:.0f} MB{verdict}", whole, "s")
+            cost = python("-c", code.format(sizes=sizes))
+            seconds, converged = map(float, cost.output.split())
+            size, verdict = (
+                f", ten times the {name}" * bool(name),
+                ", NOT CONVERGED" * (not converged),
+            )
+            show(f"{what}{size}, in {cost.megabytes:.0f} MB{verdict}", seconds, "s")
 
 
 def evaluation():

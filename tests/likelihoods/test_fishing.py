@@ -44,7 +44,8 @@ def test_it_is_the_density_of_the_log_catches_but_for_a_constant(is_harvest_rate
 
 
 @pytest.mark.parametrize(("closed_years", "odds"), [(1, 1), (2, 10), (10, 10)])
-def test_a_closure_is_evidence_of_a_low_stock(closed_years, odds):
-    catch = np.append(CATCH, np.zeros(closed_years))
+@pytest.mark.parametrize("bycatch", [0, 0.01])
+def test_a_closure_is_evidence_of_a_low_stock(closed_years, odds, bycatch):
+    catch = np.append(CATCH, np.linspace(0, bycatch * CATCH[-1], closed_years))
     low, high = (likelihood(catch, 0.1 * (catch > 0)[:, None], own) for own in (0.01, 2.0))
     assert np.exp(low - high) == pytest.approx(odds, rel=0.01)

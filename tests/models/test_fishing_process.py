@@ -63,6 +63,12 @@ CASES = {
     ),
     "an update": lambda: model(limits_since=2008, recruitment_deviations={1990: 0.5}),
     "evidence": lambda: model(depletion=Beta(mean=0.3, sd=0.1), depletion_year=2005),
+    "evidence of a change": lambda: model(
+        depletion=Beta(mean=0.3, sd=0.1), depletion_relative_to=1995
+    ),
+    "evidence of fishing's effect": lambda: model(
+        depletion=Beta(mean=0.3, sd=0.1), depletion_relative_to="no_catch", starting_depletion=0.8
+    ),
     "growth": lambda: model(
         k=LogNormal(median=0.2, log_sd=0.1), r0=LogNormal(median=2000, log_sd=1)
     ),
@@ -83,7 +89,7 @@ def test_the_steps_add_up_to_the_whole_likelihood(case):
 @pytest.mark.parametrize(
     "changes",
     [{}, {"depletion": Beta(mean=0.4, sd=0.2), "depletion_relative_to": "no_catch"}],
-    ids=["plain", "with evidence that the steps lack"],
+    ids=["plain", "with evidence"],
 )
 def test_the_filter_agrees_with_weighted_draws_from_the_prior(changes):
     years = stocks.YEARS[10:24]
@@ -143,6 +149,26 @@ def test_lengths_can_make_selection_earlier_than_maturity_but_not_later():
         dlm.assess(late.model.stock, **given | {"life_history": millimetres})
 
 
+def test_only_data_that_are_current_and_informative_choose_the_calibration():
+    def kind(years, log_se=0.2):
+        index = dlm.Index("survey", years, np.ones(len(years)), log_se)
+        return model(dlm.Stock(stocks.stock().catch, index))._data_kind
+
+    recent = stocks.YEARS[-5:]
+    assert kind(recent) == "index"
+    assert {kind(recent - 7), kind(recent[-2:]), kind(recent, log_se=2)} == {"catch"}
+    (lengths,) = with_lengths(37).compositions
+    old = dlm.Composition("catch", "length", lengths.years - 9, BINS, lengths.counts[:, 0])
+    assert model(dlm.Stock(stocks.stock().catch, compositions=[old]))._data_kind == "catch"
+
+
+@pytest.mark.slow
+def test_pymc_takes_a_depletion_prior_as_evidence():
+    built = model(stocks.stock(), depletion=Beta(mean=0.3, sd=0.1)).to_pymc()
+    assert "depletion" not in [variable.name for variable in built.free_RVs]
+    assert "data" in [potential.name for potential in built.potentials]
+
+
 def test_a_saved_fit_gives_the_same_advice_and_errors(tmp_path):
     fit = model(with_lengths(37), limits_since=2015).fit(**QUICK)
     fit.save(tmp_path / "fit.nc")
@@ -160,7 +186,9 @@ def test_a_saved_fit_gives_the_same_advice_and_errors(tmp_path):
 def test_the_diagnostics_and_alternatives_refit_an_update():
     fit = model(limits_since=2019, index_kinds={"survey": "survey"}).fit(**QUICK)
     assert len(diagnose(fit)["retrospective"].table) == 5
-    assert set(sensitivity_analysis(fit, workers=1).table["status"]) == {"converged"}
+    table = sensitivity_analysis(fit, workers=1).table
+    assert table["ofl"].notna().all()
+    assert set(table.query("kind == 'alternative'")["status"]) == {"converged"}
 
 
 def test_a_simulated_procedure_remembers_its_first_assessment_unless_told_not_to():

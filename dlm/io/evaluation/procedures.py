@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from dlm.advice.outlook import total
+from dlm.advice.policy import ARITHMETIC
 from dlm.advice.rules import RB, Tier5
 from dlm.advice.rules.ices import rule_for_growth
 from dlm.common.records import to_plain
@@ -70,6 +71,8 @@ def _advice(assessment: Assessment) -> Table:
     policy = assessment.policy
     left_out = {"years", "assessment_year", "alternatives", "rebuilding", "fixed_catch"}
     advice = {k: v for k, v in assessment._tables["advice"].items() if k not in left_out}
+    if not (policy._wants_safe_limit or advice.keys() & set(ARITHMETIC)):
+        advice["p_star"] = policy._p_star  # what was left out had chosen the council's arithmetic
     if isinstance(policy.buffer, Mapping):
         advice["buffer"] = policy.buffer[min(policy.buffer.keys() - policy.fixed_catch.keys())]
     fixed = {str(year): total(catch) for year, catch in policy.fixed_catch.items()}

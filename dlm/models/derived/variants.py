@@ -16,6 +16,7 @@ from dlm.models.dbsra import DBSRA, XDBSRA
 from dlm.models.dcac import DCAC
 from dlm.models.errors import WithIndices
 from dlm.models.fishing_process.model import FishingProcess
+from dlm.models.fishing_process.sizes import usable_lengths
 from dlm.models.parameters import prior_fields
 from dlm.priors.distributions import LogNormal
 from dlm.priors.parameters import Parameter
@@ -142,8 +143,10 @@ def fitted_data(model: Model) -> list[str]:
     """The names of the indices, and of the sources of ages and lengths, that the model fits."""
     posterior, stock = model._posterior, model.stock
     indices = [index.name for index in stock.indices] if posterior.indices else []
-    samples = map(samples_name, stock.compositions if posterior.compositions else ())
-    return list(dict.fromkeys([*indices, *samples]))
+    samples = list(stock.compositions) if posterior.compositions else []
+    if isinstance(model, FishingProcess) and model._mean_weights:
+        samples = usable_lengths(stock)
+    return list(dict.fromkeys([*indices, *map(samples_name, samples)]))
 
 
 def like(stock: Stock, catch: Any, index: Any, samples: Iterable[Composition]) -> Stock:

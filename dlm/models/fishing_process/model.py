@@ -33,6 +33,7 @@ from dlm.models.xsss import XSSS
 from dlm.priors.base import Prior
 from dlm.priors.distributions import Fixed
 from dlm.priors.parameters import PriorLike
+from dlm.stock.index import Index
 
 #: What `scale_error` multiplies, among the results.
 _YIELDS = ("ofl", "msy", "yield_at_f_ofl")
@@ -40,8 +41,14 @@ _YIELDS = ("ofl", "msy", "yield_at_f_ofl")
 _RECENT_YEARS = 3
 #: The years whose mean catch sets the floor of the safe limit.
 _USUAL_YEARS = 5
-#: An index counts as current with this many values, and one in this many last years.
-_FEWEST_VALUES, _LAPSED_AFTER = 3, 6
+#: An index can show a trend with this many values whose log-se is at most this.
+_FEWEST_VALUES, _VAGUEST = 3, 1.0
+#: Data are current if they reach into this many last years.
+_LAPSED_AFTER = 6
+
+
+def _shows_trend(index: Index) -> bool:
+    return int((index.log_se <= _VAGUEST).sum()) >= _FEWEST_VALUES
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -124,12 +131,11 @@ class FishingProcess(XSSS):
         return AgeSwarm(self, {**draws, **self._size(draws)}, copies, rng)
 
     def proven(self, draws: Values) -> Proven:
-        usual = self._by_weight[: self._free_years][-_USUAL_YEARS:].sum(axis=1).mean()
-        usual *= np.median(draws.get("catch_multiplier", 1.0))
+        has_evidence = self.depletion is not None or any(map(_shows_trend, self.stock.indices))
         return Proven(
             data=self._data_kind,
             reference_f=draws[REFERENCE],
-            usual_catch=0.0 if self._current_indices or self.depletion else float(usual),
+            usual_catch=0.0 if has_evidence else self._usual_catch(draws),
         )
 
     def check(self) -> list[str]:
@@ -171,16 +177,27 @@ class FishingProcess(XSSS):
     @property
     def _current_indices(self) -> list[str]:
         """The names of those that can show how the stock responds to a limit."""
-        since = self.ofl_year - _LAPSED_AFTER
-        indices = self.stock.indices
-        return [i.name for i in indices if len(i) >= _FEWEST_VALUES and i.years[-1] >= since]
+        indices = filter(_shows_trend, self.stock.indices)
+        return [index.name for index in indices if self._is_current(index)]
+
+    def _is_current(self, index: Index) -> bool:
+        return bool(index.years[-1] >= self.ofl_year - _LAPSED_AFTER)
 
     @property
     def _data_kind(self) -> str:
         """That for which the safe limit has been calibrated."""
         if names := self._current_indices:
             return "survey" if all(self.index_kinds.get(n) == "survey" for n in names) else "index"
-        return "lengths" if self._mean_weights else "catch"
+        samples = self._mean_weights.stock.indices if self._mean_weights else ()
+        return "lengths" if any(map(self._is_current, samples)) else "catch"
+
+    def _usual_catch(self, draws: Values) -> float:
+        """The true weight. That of a catch in numbers depends on how low the stock was."""
+        catch = self._by_weight.sum(axis=1)[:, None] * draws.get("catch_multiplier", 1.0)
+        if self._structure.history.in_numbers.any():
+            paths = self._posterior.trajectories(draws)
+            catch = paths["catch_ofl"] * paths["ofl"]
+        return float(np.median(catch[: self._free_years][-_USUAL_YEARS:].mean(axis=0)))
 
     @property
     def _free_years(self) -> int:

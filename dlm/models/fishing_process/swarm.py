@@ -46,12 +46,10 @@ class AgeSwarm:
             if self._earlier:
                 scores = autocorrelated(errors[: self._earlier], model.recruitment_autocorrelation)
                 self._memory["score"] = scores[-1][self._family]
-        one_growth = {name: draws[name][:1] for name in GROWTH_PRIORS if name in draws}
-        schedules, own = model._inputs(self._draws | one_growth, model.stock.total_catch[:, None])
-        self._fixed = (model._rules, history, schedules)
-        self._room = room_for(*self._fixed)
-        first = stepwise.first_year(*self._fixed, own, draws["r0"], self._room)
-        self._stocks = stepwise.Stocks(*(np.repeat(array, copies, axis=1) for array in first))
+        self._stocks = [self._first_year(self._draws, copies)]
+        if model._evidence and model.depletion_relative_to == "no_catch":
+            untouched = self._draws | {"starting_depletion": np.ones(size)}
+            self._stocks.append(self._first_year(untouched, copies))
         indices, weights = model._posterior.indices, model._mean_weights
         self._indices = IndexSteps(indices, draws) if indices else None
         self._weights = (
@@ -63,16 +61,18 @@ class AgeSwarm:
         self._drawn.append({})
         seen = np.flatnonzero(observations.rows == step)
         seen = seen[np.argsort(observations.timing[seen], kind="stable")]
-        year = stepwise.advance(
-            *self._fixed, Observations(*(column[seen] for column in observations)), step,  # type: ignore[arg-type]
-            self._stocks, self._recruitment(step), self._catch_factor(step), self._room,
-        )  # fmt: skip
+        own = Observations(*(column[seen] for column in observations))  # type: ignore[arg-type]
+        recruitment, factor = self._recruitment(step), self._catch_factor(step)
+        # Any second stock is the same one with no catch.
+        year, *untouched = (
+            stepwise.advance(*self._fixed, own, step, stocks, recruitment, taken, self._room)
+            for stocks, taken in zip(self._stocks, (factor, 0 * factor), strict=False)
+        )
         reference = self._draws[REFERENCE][family]
         total = 0 * year.f + model._fishing.in_year(
             step, year.f, year.depletion, reference, self._memory
         )
-        if model._evidence and step == model._target_row and model.depletion_relative_to is None:
-            total += model._evidence.at(year.depletion)
+        total += self._evidence(step, year.depletion / (untouched[0].depletion if untouched else 1))
         by_place = dict(zip(seen.tolist(), year.abundance, strict=True))
         indexed = model._index_values
         samples = (len(observations.rows) - indexed) // 2
@@ -88,7 +88,9 @@ class AgeSwarm:
 
     def keep(self, parents: Ints) -> None:
         self._parents[len(self._drawn) - 1], self._family = parents, self._family[parents]
-        self._stocks = stepwise.Stocks(*(array.take(parents, axis=1) for array in self._stocks))
+        self._stocks = [
+            stepwise.Stocks(*(array.take(parents, axis=1) for array in own)) for own in self._stocks
+        ]
         self._memory = select_draws(self._memory, parents)
         for filters in filter(None, (self._indices, self._weights)):
             filters.keep(parents)
@@ -106,6 +108,27 @@ class AgeSwarm:
             for (name, row), drawn in self._drawn[step].items():
                 kept[name][row] = drawn[chosen]
         return kept
+
+    def _first_year(self, draws: dict[str, Floats], copies: int) -> stepwise.Stocks:
+        model = self._model
+        one_growth = {name: draws[name][:1] for name in GROWTH_PRIORS if name in draws}
+        schedules, own = model._inputs(draws | one_growth, model.stock.total_catch[:, None])
+        self._fixed = (model._rules, model._structure.history, schedules)
+        self._room = room_for(*self._fixed)
+        first = stepwise.first_year(*self._fixed, own, draws["r0"], self._room)
+        return stepwise.Stocks(*(np.repeat(array, copies, axis=1) for array in first))
+
+    def _evidence(self, step: int, depletion: Floats) -> Floats | float:
+        """The user's prior on depletion, as soon as the years that it refers to are reached."""
+        model, memory, base = self._model, self._memory, self._model.depletion_relative_to
+        rows = {"depletion": model._target_row}
+        rows |= {"base": base - model.stock.first_year} if isinstance(base, int) else {}
+        if model._evidence is None or step not in rows.values():
+            return 0.0
+        memory |= {name: depletion for name, row in rows.items() if row == step}
+        if step < max(rows.values()):
+            return 0.0
+        return model._evidence.at(memory["depletion"] / memory.get("base", 1.0))
 
     def _recruitment(self, step: int) -> Floats:
         if self._model.recruitment_sd is None:

@@ -20,7 +20,8 @@ from dlm.results.groups import OBSERVED
 def build_pymc(posterior: Posterior, name: str, variables: Mapping[str, Any]) -> Any:
     """The model, nested in the current one if there is one. `variables` replace priors."""
     stock, priors = posterior.model.stock, posterior.model.priors
-    scalar_priors = {key: prior for key, prior in priors.items() if "[" not in key}
+    implied = {key for key, unknown in posterior.unknowns.items() if unknown.is_implied}
+    scalar_priors = {key: p for key, p in priors.items() if "[" not in key and key not in implied}
     for key in variables:
         if key not in scalar_priors:
             raise unknown_name("parameter", key, scalar_priors)
