@@ -82,11 +82,11 @@ class Definition(Record, ABC):
         """A compiled form of `population`, for speed. By default slopes are finite differences."""
         return None
 
-    def swarm(self, draws: Values, copies: int, rng: np.random.Generator) -> Swarm:
+    def _swarm(self, draws: Values, copies: int, rng: np.random.Generator) -> Swarm:
         """Copies of each draw that go through the years one at a time, for engine "filter"."""
         raise NotImplementedError
 
-    def proven(self, draws: Values) -> Proven | None:
+    def _proven(self, draws: Values) -> Proven | None:
         """What the safe limit needs, if that has been calibrated for this method."""
         return None
 

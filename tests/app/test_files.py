@@ -191,9 +191,9 @@ def test_changes_made_elsewhere_are_noticed(example, home):
     example.notice_changes()
     assert (example.review.fingerprint != before, example.version) == (True, version + 1)
     assert example.review.assessment.model.ofl_year == 2026
-    file.write_text(file.read_text().replace("p_star = 0.40", "p_star = 0.25"))
+    file.write_text(file.read_text().replace("# risk = 0.1", "risk = 0.25"))
     example.enter({"data.name": "Mine"})
-    assert example.draft.get("advice.p_star") == 0.25
+    assert example.draft.get("advice.risk") == 0.25
 
 
 @pytest.fixture

@@ -77,11 +77,24 @@ def test_an_ordinary_file_opens_whole_and_survives_every_other_method(home, star
 def test_comments_and_settings_that_the_form_lacks_are_kept(example):
     text = example.draft.text.replace('"example-catch', '".\\example-catch')
     example.do("rewrite", text=text + "years = 3  # mine\n")
-    example.enter({"advice.p_star": "0,3", "priors.M:max_age": "40"})
+    example.enter({"advice.risk": "0,3", "priors.M:max_age": "40"})
     assert "years = 3  # mine" in example.draft.text
     assert "# natural mortality, from the oldest age seen" in example.draft.text
     policy = example.review.assessment.policy
-    assert (policy.years, policy.p_star) == (3, 0.3)
+    assert (policy.years, policy.risk) == (3, 0.3)
+
+
+@pytest.mark.parametrize(
+    ("place", "other", "usual"),
+    [("model.method", "xsss", "auto"), ("advice.regime", "pacific", "")],
+)
+def test_a_p_star_does_not_displace_the_safe_limit_on_the_way_back(example, place, other, usual):
+    assert example.review.assessment.policy._wants_safe_limit
+    example.enter({place: other, "advice.p_star": "0.45"})
+    example.enter({place: usual})
+    assert example.review.assessment.policy._wants_safe_limit
+    example.enter({place: other})
+    assert example.draft.get("advice.p_star") == 0.45
 
 
 @pytest.mark.parametrize(
@@ -127,19 +140,25 @@ def test_growth_is_still_there_after_doing_without_it(example):
     assert example.review.assessment.model.life_history == life
 
 
+DEPLETION = {
+    f"priors.depletion:{key}": typed
+    for key, typed in (("form", "range"), ("low", "0.2"), ("high", "0.6"))
+}
+
+
 @pytest.mark.parametrize(
     ("entries", "place", "words"),
     [
-        ({"advice.p_star": "0.7"}, "advice.p_star", "less than or equal to 0.5"),
-        ({"advice.p_star": "40%"}, "advice.p_star", "not a number"),
+        ({"advice.risk": "0.7"}, "advice.risk", "less than or equal to 0.3"),
+        ({"advice.risk": "10%"}, "advice.risk", "not a number"),
+        ({"advice.regime": "pacific", "advice.p_star": "0.7"}, "advice.p_star", "equal to 0.5"),
         ({"fit.seed": "1.5"}, "fit.seed", "integer"),
         ({"model.life_history.k": "-1"}, "model.life_history.k", "greater than 0"),
         ({"model.life_history.maturity.l95": "3"}, fields.MATURITY, "l50 below l95"),
         ({"priors.M:max_age": "old"}, "priors.M", "not a number"),
         ({"priors.M:max_age": "0"}, "priors.M", "greater than 0"),
-        ({"priors.depletion:form": "range", "priors.depletion:high": "60"},
-         "priors.depletion", "between 0 and 1"),
-        ({"priors.depletion:form": "range", fields.YEAR: "1900"}, fields.YEAR, "must lie between"),
+        (DEPLETION | {"priors.depletion:high": "60"}, "priors.depletion", "between 0 and 1"),
+        (DEPLETION | {fields.YEAR: "1900"}, fields.YEAR, "must lie between"),
         ({fields.LIFE: "age", fields.AGE: "600"}, fields.AGE, "0.25 to 100"),
     ],
 )  # fmt: skip

@@ -68,7 +68,7 @@ def test_the_demos_second_process_prepares_what_the_first_needs_later():
     "method",
     [
         pytest.param(m, marks=[pytest.mark.slow] * (m in ("xsss", "catch_at_age", "catch_length")))
-        for m in METHODS
+        for m in ("auto" if m == "fishing_process" else m for m in METHODS)
     ],
 )
 def test_every_example_checks_and_fits(method, tmp_path):

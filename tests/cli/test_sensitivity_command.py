@@ -66,9 +66,9 @@ def test_an_alternative_is_the_file_with_its_changes_made(tmp_path):
     text = "[priors]\nM = 0.1\n[sensitivity.alternatives.a]\npriors.depletion = 0.3"
     with quietly():
         assessment = dlm.read_assessment(written(tmp_path, text, start))
-    # The user's own depletion is relative to unfished, although the method's default is not.
-    assert assessment.model.depletion_relative_to == "no_catch"
-    assert assessment.sensitivity["alternatives"]["a"].model.depletion_relative_to is None
+    changed = assessment.sensitivity["alternatives"]["a"].model
+    assert (assessment.model.depletion, changed.depletion.value) == (None, 0.3)
+    assert changed.recruitment_autocorrelation == assessment.model.recruitment_autocorrelation > 0
 
 
 def test_the_data_of_an_alternative_are_never_replaced(tmp_path):

@@ -22,13 +22,13 @@ from dlm.simulation.truth.measured_errors import measured_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore:Only", "ignore:XSSS ignores")
 GIVEN = {"M": LogNormal(median=0.2, log_sd=0.1), "life_history": LIFE}
-NARROW = {"depletion": Beta(mean=0.35, sd=0.03)}
+NARROW = {"depletion": Beta(mean=0.35, sd=0.03), "scale_error": 1, "recruitment_sd": 0.3}
 
 
 @pytest.fixture(scope="module")
 def fit():
     stock = stocks.stock(with_index=True)
-    return dlm.assess(stock, engine="linear", seed=1, draws=1000, precision=0.1, **GIVEN, **NARROW)
+    return dlm.assess(stock, seed=1, draws=1000, precision=0.1, **GIVEN, **NARROW)
 
 
 def starts(model, count):

@@ -29,6 +29,10 @@ def meaning_of(path):
     return json.loads(json.dumps(found, default=repr))
 
 
+def _of_policy(policy):
+    return policy._to_table() | {"p_star": policy._p_star, "safe": policy._wants_safe_limit}
+
+
 def _of_assessment(assessment):
     model = assessment.model
     return {
@@ -36,7 +40,7 @@ def _of_assessment(assessment):
         "catch": model.stock.total_catch.sum().round(6),
         "indices": {index.name: index.values.sum().round(6) for index in model.stock.indices},
         "priors": {name: repr(prior) for name, prior in model.priors.items()},
-        "advice": assessment.policy._to_table(),
+        "advice": _of_policy(assessment.policy),
         "alternatives": [*getattr(assessment, "sensitivity", {}).get("alternatives", ())],
     }
 
@@ -47,7 +51,7 @@ def _of_experiment(experiment):
         "scenarios": {
             name: {"depletion": own.operating_model.depletion, "M": own.operating_model.M}
             | {key: [p.every, p.indices] for key, p in own.procedures.items()}
-            | {f"advice of {key}": p.advice._to_table() for key, p in own.procedures.items()}
+            | {f"advice of {key}": _of_policy(p.advice) for key, p in own.procedures.items()}
             for name, own in experiment.scenarios.items()
         },
     }

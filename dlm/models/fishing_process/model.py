@@ -127,10 +127,10 @@ class FishingProcess(XSSS):
         stocks = projection.stocks._replace(r0=draws["r0"] * draws["scale_error"])
         return dataclasses.replace(projection, stocks=stocks)
 
-    def swarm(self, draws: Values, copies: int, rng: np.random.Generator) -> AgeSwarm:
+    def _swarm(self, draws: Values, copies: int, rng: np.random.Generator) -> AgeSwarm:
         return AgeSwarm(self, {**draws, **self._size(draws)}, copies, rng)
 
-    def proven(self, draws: Values) -> Proven:
+    def _proven(self, draws: Values) -> Proven:
         has_evidence = self.depletion is not None or any(map(_shows_trend, self.stock.indices))
         return Proven(
             data=self._data_kind,

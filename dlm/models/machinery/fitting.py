@@ -100,7 +100,7 @@ def _filtered(posterior: Posterior, goal: Goal, workers: int, rng: np.random.Gen
         draws = {name: np.full(scores.shape[1], value) for name, value in posterior.fixed.items()}
         pairs = zip(posterior.free.items(), scores, strict=True)
         draws |= {name: prior._bulk_map(row) for (name, prior), row in pairs}
-        return posterior.model.swarm(draws, copies, own)
+        return posterior.model._swarm(draws, copies, own)
 
     def exact_fn(values: Values) -> dict[str, Floats]:
         size = next(iter(values.values())).shape[-1]

@@ -63,7 +63,7 @@ def outlook_of(source: Source, sample: Sample, central: Sample) -> Outlook:
         past=_Past(source, central.values) if has_biomass else None,
         depletion_at_msy=source.depletion_at_msy(values) if has_biomass else None,
         ages=projection if isinstance(projection, AgeProjection) else None,
-        proven=model.proven(values),
+        proven=model._proven(values),
         tested_as=source.tested_as,
     )
 
