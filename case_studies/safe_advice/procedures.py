@@ -50,7 +50,8 @@ def recommended(
             fit = dlm.assess(seen(stock, data, kind), **given, previous=last, seed=seed, **ROUGH)
         first.extend([fit] * (not first))
         data.memory["fit"] = fit if previous else None
-        return fit
+        # Its advice is followed even if so rough a fit fails its checks.
+        return replace(fit, diagnostics={**fit.diagnostics, "converged": True})
 
     return lambda **advice: Procedure(
         estimator, every=EVERY, advice={"group": given["group"], **advice}

@@ -13,9 +13,9 @@ from trials import CLASSES, Trials, risk_of
 
 from dlm.simulation import Procedure
 
-#: The costly procedures that have no target to meet run on only this many stocks.
-FEWER = 150
 BARE, INFORMED = "safe limit, no options", "safe limit, as updates"
+#: The stocks that each of those is run on, and that the costly procedures with no target are.
+MOST, FEWER = {INFORMED: 10**6, BARE: 300}, 100
 COUNCIL = "recommended fit, council's rules"
 MEASURES = ["overfished", "collapsed", "catch", "late_catch", "all_overfished", "failed"]
 #: Further ways to divide the stocks, which have no target.
@@ -79,8 +79,8 @@ def _published(stock: Stock) -> dict[str, Procedure]:
 def results(trials: Trials, curves: pd.DataFrame) -> pd.DataFrame:
     """A row for each stock and procedure."""
     parts = [
-        trials.run(f"{name} {kind}", partial(_ours, kind, name), kind == "lengths")
-        for name in (INFORMED, BARE)
+        trials.run(f"{name} {kind}", partial(_ours, kind, name), kind == "lengths", most)
+        for name, most in MOST.items()
         for kind in KINDS
     ]
     parts += [

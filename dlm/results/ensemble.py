@@ -109,7 +109,7 @@ def _at_mean_limit(
     own = [catch_advice(member, policy) for member in members]
     limits = sum(share * table[["abc", "acl"]] for share, table in zip(shares, own, strict=True))
     assert isinstance(limits, pd.DataFrame)
-    fixed = {**limits["acl"].to_dict(), **policy.fixed_catch}
+    fixed = {**dict(zip(limits.index, limits["acl"], strict=True)), **policy.fixed_catch}
     table = catch_advice(mixture, dataclasses.replace(policy, risk=None, fixed_catch=fixed))
     table[["abc", "fixed"]] = limits[["abc"]].assign(fixed=own[0]["fixed"])
     table.attrs["basis"] = "the weighted mean of the members' own limits"
