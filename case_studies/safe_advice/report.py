@@ -15,7 +15,7 @@ from dlm.simulation import Procedure
 
 BARE, INFORMED = "safe limit, no options", "safe limit, as updates"
 #: The stocks that each of those is run on, and that the costly procedures with no target are.
-MOST, FEWER = {INFORMED: 10**6, BARE: 300}, 100
+MOST, FEWER = {INFORMED: 10**6, BARE: 200}, 100
 COUNCIL = "recommended fit, council's rules"
 MEASURES = ["overfished", "collapsed", "catch", "late_catch", "all_overfished", "failed"]
 #: Further ways to divide the stocks, which have no target.

@@ -35,6 +35,8 @@ _PRIOR_FAMILIES, _WIDENED = 8.0, 1.15
 _FAMILIES_AT_UNIT_ERROR = 0.5
 #: A run that spends its budget still counts as converged with this many.
 _ENOUGH = 100.0
+#: One that has spent this share of it settles for half as many again.
+_SLOW = 1 / 3
 
 
 class Swarm(Protocol):
@@ -96,6 +98,7 @@ def particle_filter(
     out goes into their weights.
     """
     draws, needed = int(goal.ess), _FAMILIES_AT_UNIT_ERROR / goal.precision**2
+    least = min(needed / 2, _ENOUGH)
     rounds: list[_Round] = []
     count, ess, proposal = 0, 0.0, target.base
     with ThreadPoolExecutor(workers) as pool:
@@ -108,6 +111,8 @@ def particle_filter(
             found = (pool.map if workers > 1 else map)(_run_round, *zip(*jobs, strict=True))
             rounds += filter(None, found)
             count += len(group)
+            if count * _DRAWS > _SLOW * goal.max_evaluations:
+                needed = min(needed, 1.5 * _ENOUGH)
             if rounds:
                 shares = _shares(rounds)
                 ess = 1 / float((shares**2 / [own.ess for own in rounds]).sum())
@@ -118,7 +123,6 @@ def particle_filter(
     if sample is None:
         raise NoFeasibleDrawError(causes, count * _DRAWS)
     ess = effective_size(by_family(sample.values[FAMILY], sample.weights))
-    least = min(needed / 2, _ENOUGH)
     diagnostics = {
         "ess": ess,
         "evaluations": count * _DRAWS,

@@ -60,7 +60,7 @@ _OF_SIZES = ("fleets", "surveys", *GROWTH_PRIORS)
 NONE_IS_DEFAULT = (
     "group", "life_history", "depletion", "starting_depletion", "index_kinds", *OWN_ARGUMENTS,
 )  # fmt: skip
-#: The arguments of a fit that differ from the usual. The budget is that of about ten seconds.
+#: The arguments of a fit that differ from the usual.
 FIT_OPTIONS: dict[str, Any] = {"draws": 4000, "precision": 0.025, "max_evaluations": 300_000}
 
 
