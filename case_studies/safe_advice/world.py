@@ -11,6 +11,7 @@ from scipy import stats
 
 import dlm
 from dlm.priors import LogNormal
+from dlm.simulation.truth.measured_errors import mean_spread
 
 FEWEST_YEARS = 15
 #: Each null model is a multiple of the mean catch of so many last years.
@@ -67,7 +68,7 @@ def null_scores(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     for species, own in rows.groupby("species"):
         others = rows.loc[rows["species"] != species, name]
         error = own[name] - others.median()
-        sd = (others - others.median()).abs().mean() * math.sqrt(math.pi / 2)
+        sd = mean_spread(others.to_numpy())
         z = error / sd
         crps = sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - math.pi**-0.5)
         parts.append(own.assign(error=error, crps=crps, held=z.abs() < 1.645, too_high=error > 0))
@@ -79,6 +80,7 @@ def measures(rows: pd.DataFrame) -> dict[str, float]:
         "CRPS": rows["crps"].mean(),
         "held 90": rows["held"].mean(),
         "bias": math.exp(rows["error"].median()),
+        "spread": mean_spread(rows["error"].to_numpy()),
         "limit above the OFL, below 0.5 BMSY": rows.loc[rows["is_low"], "too_high"].mean(),
         "limit / recent catch": rows["limit_over_catch"].dropna().median(),
     }
