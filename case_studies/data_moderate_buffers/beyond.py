@@ -14,7 +14,7 @@ REPLICATES = 40
 #: As many a year as in chapter 1, in the years of the survey.
 LENGTHS = {"catch": {"lengths": 50, "first_year": 31}}
 NEAR_COLLAPSE = {"catch_equation": "baranov", "catch_log_sd": 0.05}
-QUICK = {"draws": 200, "precision": 0.15, "max_evaluations": 10_000}
+QUICK = {"draws": 200, "precision": 0.15, "max_evaluations": 40_000}
 NEW = ("assess", "assess, XSSS's buffer", "Catch and lengths")
 MEASURES = {
     "p_overfishing": "P(overfishing)",

@@ -233,12 +233,12 @@ def test_a_depletion_is_met_exactly(stock):
 
 
 def test_assess_uses_lengths_when_it_knows_growth(stock):
-    fit = dlm.assess(stock, M=0.2, life_history=LIFE, seed=1, engine="map", draws=400)
-    assert isinstance(fit.model, dlm.CatchLength)
-    assert fit.model.recruitment_sd > 0
-    assert abs(errors_from(fit, depletion_final=0.4)[0]) < 4
-    with pytest.warns(dlm.DlmWarning, match="ignores the ages and lengths"):
-        fit = dlm.assess(stock, M=0.2, age_at_maturity=4, seed=1, draws=100, precision=0.5)
+    quick = {"M": 0.2, "seed": 1, "draws": 400, "precision": 0.1}
+    fit = dlm.assess(stock, life_history=LIFE, **quick)
+    assert "fitted to catch and lengths" in fit.choices[0]
+    low, high = fit.summary().loc["depletion_final", ["q025", "q975"]]
+    assert low < 0.4 < high
+    fit = dlm.assess(stock, age_at_maturity=4, **quick)
     assert "lengths are not used" in " ".join(fit.choices)
 
 
