@@ -10,7 +10,7 @@ from study import Study
 
 from dlm.simulation import Experiment, Method, Procedure, Scenario, summarise
 
-REPLICATES = 40
+REPLICATES = 20
 #: As many a year as in chapter 1, in the years of the survey.
 LENGTHS = {"catch": {"lengths": 50, "first_year": 31}}
 NEAR_COLLAPSE = {"catch_equation": "baranov", "catch_log_sd": 0.05}
