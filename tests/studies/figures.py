@@ -1,7 +1,7 @@
 """The figures of the README and the manual: python tests/studies/figures.py [FOLDER]
 
 They are those that no example draws. With a FOLDER for its progress, the evaluation is drawn too,
-which takes 20 minutes.
+which takes some minutes.
 """
 
 import sys
@@ -69,7 +69,7 @@ def rebuilding():
 
 def evaluation(folder):
     figure = Figure(layout="constrained")
-    draw_comparison(dlm.evaluate(EXAMPLES / "auto.toml", folder), figure)
+    draw_comparison(dlm.evaluate(EXAMPLES / "auto.toml", folder, replicates=30), figure)
     figure.savefig(FIGURES / "evaluation.png", dpi=90)
 
 
