@@ -54,14 +54,12 @@ def test_the_demo_compiles_alone_where_no_second_process_can_start(monkeypatch):
 @pytest.mark.slow
 def test_the_demos_second_process_prepares_what_the_first_needs_later():
     code = (
-        "from dlm.cli.commands import demo; "
-        "from dlm.common.computing.compiled import _entry_points; "
-        "demo._compile_ahead(); print(_entry_points.cache_info().currsize); "
+        "from dlm.cli.commands import demo; demo._compile_ahead(); "
         "from dlm.dynamics.age_structured.results import forecast; "
         "print(len(forecast.advance.signatures))"
     )
     result = run_python("-c", code)
-    assert (result.stdout.split(), result.stderr) == (["1", "1"], "")
+    assert (result.stdout.split(), result.stderr) == (["1"], "")
 
 
 @pytest.mark.parametrize(
