@@ -160,7 +160,7 @@ def test_real_samples_come_before_simulated_ones(fit):
         )
 
 
-def test_the_errors_of_a_barely_fished_stock_settle_or_say_that_they_cannot():
+def test_the_errors_of_a_barely_fished_stock_say_how_far_they_miss_the_record():
     given = GIVEN | {"depletion": "90% between 0.8 and 0.95", "draws": 1000, "precision": 0.1}
     with quietly():
         fit = dlm.assess(stocks.stock(), seed=1, **given)
@@ -169,8 +169,9 @@ def test_the_errors_of_a_barely_fished_stock_settle_or_say_that_they_cannot():
         [state.ofl for state in starts(OperatingModel.from_fit(fit, fit_errors=errors), 100)]
     )
     bias = math.log(fit.summary()["median"]["ofl"]) - np.median(true)
-    assert notes == []
-    assert bias == pytest.approx(math.log(0.86), abs=3 * 1.25 * true.std() / 10)
+    (note,) = notes  # a stock so near unfished cannot be as much larger as real ones are
+    stated = float(note.partition("runs ")[2].split()[0])
+    assert bias == pytest.approx(math.log(stated), abs=3 * 1.25 * true.std() / 10)
 
 
 def test_none_switches_a_choice_of_auto_off():
