@@ -9,7 +9,6 @@ from typing import Protocol
 from scipy import special
 
 from dlm.advice.age_projection import AgeProjection
-from dlm.advice.safe import Proven
 from dlm.common.arrays import Floats
 from dlm.common.errors import InputError
 from dlm.inference.sample import Sample
@@ -44,6 +43,18 @@ class Past(Protocol):
 
     def dynamic_b0(self, year: int) -> Floats:
         """Depletion in a year of advice, had there never been any fishing."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proven:
+    """What the safe limit needs of a fit that it has been calibrated for."""
+
+    #: "catch", "lengths", "survey" or "index".
+    data: str
+    #: Each draw's total F at the SPR that the calibration assumes.
+    reference_f: Floats
+    #: The mean of the last catches that followed no limit; 0 if something better shows status.
+    usual_catch: float
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,21 +4,15 @@ Each draw has a catch that would be right if that draw were the truth. The limit
 of those catches, times a factor that delivers the accepted risk in the case study safe_advice.
 """
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dlm.advice.age_projection import AgeProjection
+from dlm.advice.outlook import Projection, Proven
 from dlm.common.arrays import Floats
 from dlm.inference.sample import Sample
 from dlm.priors.catalogue import library
-
-if TYPE_CHECKING:
-    from dlm.advice.outlook import Projection
 
 #: The accepted share of stocks that end up overfished: the default, and the range calibrated.
 RISK, LOWEST_RISK, HIGHEST_RISK = 0.1, 0.05, 0.3
@@ -26,22 +20,11 @@ RISK, LOWEST_RISK, HIGHEST_RISK = 0.1, 0.05, 0.3
 OVERFISHED = 0.5
 
 
-@dataclass(frozen=True, kw_only=True)
-class Proven:
-    """What the safe limit needs of a fit that it has been calibrated for."""
-
-    #: "catch", "lengths", "survey" or "index".
-    data: str
-    #: Each draw's total F at the SPR that the calibration assumes.
-    reference_f: Floats
-    #: The mean of the last catches that followed no limit; 0 if something better shows status.
-    usual_catch: float
-
-    def factor(self, risk: float) -> float:
-        """Between those that the library has, for this kind of data."""
-        known = library.entry(f"safe_limit/{self.data}").values
-        risks, factors = np.log(sorted((float(key), value) for key, value in known.items())).T
-        return math.exp(np.interp(math.log(risk), risks, factors))
+def _factor_for(data: str, risk: float) -> float:
+    """Between those that the library has, for this kind of data."""
+    known = library.entry(f"safe_limit/{data}").values
+    risks, factors = np.log(sorted((float(key), value) for key, value in known.items())).T
+    return math.exp(np.interp(math.log(risk), risks, factors))
 
 
 class SafeLimit:
@@ -51,7 +34,7 @@ class SafeLimit:
         self, proven: Proven, risk: float, ages: AgeProjection, at_msy: Floats, sample: Sample
     ) -> None:
         self._shape = shape = library.entry("safe_limit/rule").values
-        self._factor, self._at_msy, self._sample = proven.factor(risk), at_msy, sample
+        self._factor, self._at_msy, self._sample = _factor_for(proven.data, risk), at_msy, sample
         self._least = self._factor * shape["least_share"] * proven.usual_catch
         self.overfished_below = OVERFISHED * at_msy
         f = np.minimum(np.minimum(ages.f_msy, ages.f_ofl), proven.reference_f)

@@ -11,8 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dlm.advice.outlook import Projection
-from dlm.advice.safe import Proven
+from dlm.advice.outlook import Projection, Proven
 from dlm.common.arrays import Floats, Values, Vector
 from dlm.common.records import CHECKED_BY_OWNER, NonNegative, Record, is_required
 from dlm.dynamics.population import CATCH_ERROR, Gradient, Population

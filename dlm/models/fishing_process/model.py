@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, StrictBool
 
 from dlm.advice.age_projection import AgeProjection
-from dlm.advice.safe import Proven
+from dlm.advice.outlook import Proven
 from dlm.common.arrays import Floats, Values
 from dlm.common.errors import InputError
 from dlm.common.records import Integer, Number
