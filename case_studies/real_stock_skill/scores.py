@@ -8,6 +8,7 @@ from scipy import special
 from stocks import Case
 
 import dlm
+from dlm.simulation.truth.measured_errors import mean_spread
 
 P_STAR = 0.4
 _BOOTSTRAPS = 1000
@@ -60,8 +61,7 @@ def null_models(cases: list[Case]) -> dict[str, list[dict]]:
         found[label := f"null: {years} years' catch"] = []
         for i, mean in enumerate(means):
             ratios = (truth - means)[(species != species[i]) & (removed == removed[i])]
-            centre = np.nanmedian(ratios)
-            sd = np.nanmean(np.abs(ratios - centre)) * math.sqrt(math.pi / 2)
+            centre, sd = np.nanmedian(ratios), mean_spread(ratios[~np.isnan(ratios)])
             draws = {"ofl": np.exp(mean + centre + sd * normals), "depletion": np.empty(0)}
             found[label].append(draws | {"converged": True, "category": 3, "seconds": 0})
     return found

@@ -11,6 +11,7 @@ from stocks import Case
 
 from dlm.priors import library
 from dlm.simulation import Experiment, OperatingModel, Procedure
+from dlm.simulation.truth.measured_errors import mean_spread
 
 #: The drift in catchability that `dlm.assess` already allows for.
 DRIFT, DRIFT_CORRELATION = (
@@ -33,11 +34,10 @@ def truths(indexed: bool, case: Case) -> dict:
 
 def measures(errors: pd.Series) -> dict[str, float]:
     """Of ln(estimate / truth). The spread is the sd of a normal with the same mean deviation."""
-    centre = errors.median()
     return {
-        "bias": math.exp(centre),
+        "bias": math.exp(errors.median()),
         "error": math.exp(errors.abs().median()),
-        "spread": (errors - centre).abs().mean() * math.sqrt(math.pi / 2),
+        "spread": mean_spread(errors.dropna().to_numpy()),
     }
 
 
