@@ -6,8 +6,6 @@ The settings that no source supplies were chosen in the case study safe_advice.
 from __future__ import annotations
 
 import dataclasses
-import math
-import numbers
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -28,7 +26,7 @@ from dlm.models.parameters import prior_fields, resolve_field
 from dlm.priors.base import Prior
 from dlm.priors.catalogue import library
 from dlm.priors.distributions import Beta
-from dlm.priors.life_history import M_TIMES_MAX_AGE
+from dlm.priors.typical_life import typical_life
 from dlm.results.fit import Fit
 from dlm.stock.index import Index
 from dlm.stock.stock import Stock
@@ -53,7 +51,6 @@ _PRODUCTIVITY = {
     "elasmobranch": ("other", "other"),
     None: ("demersal", "other"),
 }
-_M_OVER_K, _K_TIMES_MATURITY = 1.5, -math.log(1 - 0.66)
 #: The arguments that can refer to lengths or weights.
 _OF_SIZES = ("fleets", "surveys", *GROWTH_PRIORS)
 #: For any other argument of `assess`, None switches our choice off.
@@ -234,7 +231,7 @@ class _Plan:
                     "lengths, growth priors and catch in numbers need real growth. Give a "
                     "life_history in place of age_at_maturity, or state selectivity by age."
                 )
-            life = _typical_life(age, float(self._prior("M").quantile(0.5)))
+            life = typical_life(age, float(self._prior("M").quantile(0.5)))
             self.choose(
                 f"Growth is unknown, so it is that of a typical fish with this M and age at "
                 f"maturity: k is {life['k']:g} a year, and weight is the cube of length.",
@@ -428,30 +425,3 @@ def _uses_sizes(given: object) -> bool:
     keys = {key for key, value in plain.items() if value is not None}
     by_length = {"l50", "double_normal", "by_length", *GROWTH_PRIORS}
     return bool(keys & by_length) or _uses_sizes(list(plain.values()))
-
-
-def age_at_maturity_for(m: float) -> float:
-    """In years, at which both of the invariants of `_typical_life` hold."""
-    return float(f"{min(max(_K_TIMES_MATURITY * _M_OVER_K / m, 0.25), 100):.2g}")
-
-
-def _typical_life(given: Any, m: float) -> dict[str, Any]:
-    """The growth rate is midway, in logs, between those of Beverton and Holt's two invariants.
-
-    They are M / k = 1.5, and maturity at 66% of the greatest length. The oldest age is that which
-    M implies (Hamel & Cope 2022). The scales of length and weight have no effect on any result.
-    """
-    with located("age_at_maturity"):
-        age = float(given) if isinstance(given, numbers.Real) and given is not True else math.nan
-        if not 0.25 <= age <= 100:
-            raise InputError(f"should be a number of years from 0.25 to 100, not {given!r}.")
-    k = math.sqrt(m / _M_OVER_K * _K_TIMES_MATURITY / age)
-    return {
-        "max_age": math.ceil(max(min(M_TIMES_MAX_AGE / m, 100), 2 * age, 3)),
-        "linf": 50.0,
-        "k": float(f"{k:.3g}"),
-        "t0": 0.0,
-        "weight_a": 1e-5,
-        "weight_b": 3.0,
-        "maturity": {"a50": age, "a95": 1.5 * age},
-    }

@@ -15,10 +15,11 @@ from dlm.models import DCAC, XSSS, CatchAtAge, Model
 from dlm.models.ages.settings import GROWTH_PRIORS, AgeSettings
 from dlm.models.derived.fitted_curves import gears_at_medians
 from dlm.models.derived.variants import arguments_of
-from dlm.models.recommended import ARGUMENTS, AUTO, FIT_OPTIONS, age_at_maturity_for, recommend
+from dlm.models.recommended import ARGUMENTS, AUTO, FIT_OPTIONS, recommend
 from dlm.models.specification import auto_arguments
 from dlm.priors.catalogue import Library
 from dlm.priors.distributions import Beta, Fixed, LogNormal
+from dlm.priors.typical_life import age_at_maturity_for
 from dlm.results.fit import Fit
 from dlm.simulation.truth.fit_errors import log_spread
 
